@@ -1,0 +1,148 @@
+package babel
+
+import (
+	"net/netip"
+	"time"
+
+	"meshd/internal/auth"
+	"meshd/internal/filter"
+	"meshd/internal/link"
+	"meshd/internal/wire"
+)
+
+// Time is monotonic time since an origin of the caller's choice.
+type Time = time.Duration
+
+// Config is what holds for the whole router. Start from DefaultConfig.
+type Config struct {
+	ID wire.RouterID // cannot be reconfigured
+
+	// Extensions off makes this a stock router, whatever Spares, Reliable
+	// and Multipath say.
+	Extensions    bool
+	Spares        bool
+	Reliable      bool // acknowledged updates, in place of periodic ones
+	FastDetection bool
+	GreyZones     bool
+	Replication   link.Replication
+	Multipath     Multipath
+
+	// AccessPoint announces the way to this router before its first client.
+	AccessPoint bool
+	// ClientGrace is how long a lost client stays expensive before it is
+	// retracted.
+	ClientGrace time.Duration
+
+	// ReportMetrics makes a change of metric alone a RouteChange.
+	ReportMetrics bool
+
+	In, Out filter.List
+	Limits  Limits
+}
+
+// Limits bound the tables. Past one, the new is refused and the old kept.
+type Limits struct {
+	Neighbours int
+	Routes     int // one per prefix and neighbour, spares included
+	Sources    int
+	Clients    int // addresses, in the whole mesh
+}
+
+// DefaultConfig suits a community mesh.
+func DefaultConfig(id wire.RouterID) Config {
+	return Config{
+		ID:            id,
+		Extensions:    true,
+		Spares:        true,
+		Reliable:      true,
+		FastDetection: true,
+		GreyZones:     true,
+		Replication:   link.DefaultReplication(),
+		ClientGrace:   10 * time.Second,
+		Limits:        Limits{Neighbours: 512, Routes: 200_000, Sources: 200_000, Clients: 50_000},
+	}
+}
+
+// Multipath says when traffic is spread over several paths.
+type Multipath uint8
+
+// The multipath modes.
+const (
+	MultipathOff  Multipath = iota
+	MultipathAuto           // disjoint paths of similar quality that do not interfere
+	MultipathOn             // disjoint paths of similar quality
+)
+
+func (m Multipath) String() string { return [...]string{"off", "auto", "on"}[m] }
+
+// A LinkType selects an interface's defaults.
+type LinkType uint8
+
+// The link types.
+const (
+	Wireless LinkType = iota
+	Wired
+	Tunnel
+)
+
+func (t LinkType) String() string { return [...]string{"wireless", "wired", "tunnel"}[t] }
+
+// A Channel tells which hops share the air. 1 to 254 are Wi-Fi channels.
+type Channel = uint8
+
+// The channels that are not a radio's.
+const (
+	ChannelUnknown Channel = 0   // may interfere with any radio
+	ChannelWired   Channel = 255 // interferes with nothing
+)
+
+// InterfaceConfig is an interface's policy. Start from DefaultInterface.
+type InterfaceConfig struct {
+	Type           LinkType
+	RxCost         uint16 // of a perfect link
+	LinkQuality    bool   // ETX; otherwise 2-of-3
+	SplitHorizon   bool
+	Unicast        bool // send all but Hellos to each neighbour by itself
+	V4ViaV6        bool // announce IPv4 routes where there is no IPv4 address
+	HelloInterval  time.Duration
+	UpdateInterval time.Duration
+	Channel        Channel
+
+	Timestamps bool // RFC 9616
+	RTT        link.RTTCost
+
+	Keys           []auth.Key // RFC 8967
+	AcceptUnsigned bool
+}
+
+// DefaultInterface returns the defaults for a type of link.
+func DefaultInterface(t LinkType) InterfaceConfig {
+	c := InterfaceConfig{
+		Type:           t,
+		RxCost:         96,
+		V4ViaV6:        true,
+		HelloInterval:  4 * time.Second,
+		UpdateInterval: 16 * time.Second,
+		Channel:        ChannelWired,
+		RTT:            link.RTTCost{Min: 10 * time.Millisecond, Max: 120 * time.Millisecond, Decay: 42},
+	}
+	switch t {
+	case Wireless:
+		c.RxCost, c.LinkQuality, c.Channel = 256, true, ChannelUnknown
+	case Wired:
+		c.SplitHorizon = true
+	case Tunnel:
+		c.Timestamps, c.RTT.Penalty = true, 96
+	}
+	return c
+}
+
+// An Interface is a device that is up, has carrier and a link-local address.
+type Interface struct {
+	Index     int
+	Name      string
+	LinkLocal netip.Addr // without a zone, like every address here
+	IPv4      netip.Addr // optional
+	MTU       int
+	InterfaceConfig
+}

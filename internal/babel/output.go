@@ -1,0 +1,122 @@
+package babel
+
+import (
+	"net/netip"
+
+	"meshd/internal/wire"
+)
+
+// Group is the multicast address of all Babel routers on a link.
+var Group = netip.MustParseAddr("ff02::1:6")
+
+// A Packet is a UDP payload between two Babel ports on one link.
+type Packet struct {
+	Interface int
+	Src, Dst  netip.Addr
+	Data      []byte
+}
+
+// Output is the work that Advance leaves to its caller. All of it, packet data
+// included, is valid until the next call of Advance.
+type Output struct {
+	Routes   []RouteChange // apply first: the packets may promise them
+	Packets  []Packet
+	Events   []Event
+	Deadline Time // when Advance is due if nothing else happens; may be now
+}
+
+// A Destination is what a route leads to.
+type Destination struct {
+	Prefix netip.Prefix
+	Source netip.Prefix // not valid unless source-specific (RFC 9079)
+}
+
+func (d Destination) String() string {
+	if d.Source.IsValid() {
+		return d.Prefix.String() + " from " + d.Source.String()
+	}
+	return d.Prefix.String()
+}
+
+// A NextHop is where a packet goes next.
+type NextHop struct {
+	Interface int
+	// Addr may be IPv6 for an IPv4 prefix. It is not valid for a client of
+	// this router, which is on the link.
+	Addr netip.Addr
+}
+
+// A WeightedHop is one path of several.
+type WeightedHop struct {
+	NextHop
+	Weight uint8 // from 1
+}
+
+// A RouteAction says what the forwarding table should hold.
+type RouteAction uint8
+
+// The route actions.
+const (
+	Remove  RouteAction = iota // nothing
+	Forward                    // a route
+	Reject                     // an unreachable route, so that no shorter prefix makes a loop
+)
+
+// A RouteChange replaces whatever an earlier one said of its destination.
+type RouteChange struct {
+	Destination
+	Action RouteAction
+	NextHop
+	// Spread, if not empty, is for traffic that enters the mesh here. Transit
+	// traffic must still follow NextHop, or it could loop.
+	Spread    []WeightedHop
+	Neighbour netip.Addr
+	RouterID  wire.RouterID
+	Metric    uint16
+	Client    bool
+}
+
+// An EventKind says what happened.
+type EventKind uint8
+
+// The events.
+const (
+	NeighbourUp EventKind = iota
+	NeighbourDown
+	NeighbourSuspect
+	NeighbourRecovered
+	NeighbourRestarted
+	GreyZoneEntered
+	GreyZoneLeft
+	// ClientChanged reports a new lease, or one whose router, owner or state
+	// changed.
+	ClientChanged
+	// ClientForgotten reports a lease that ran out.
+	ClientForgotten
+	// ClientSuperseded reports that a client of this router was claimed
+	// elsewhere, and is attached here no longer. If it is still heard here,
+	// Attach wins it back.
+	ClientSuperseded
+	// LimitReached is reported once per limit, which Detail names.
+	LimitReached
+	// PacketDropped is reported at a bounded rate, with the cause in Detail.
+	PacketDropped
+)
+
+func (k EventKind) String() string {
+	return [...]string{
+		"neighbour_up", "neighbour_down", "neighbour_suspect", "neighbour_recovered",
+		"neighbour_restarted", "grey_zone_entered", "grey_zone_left", "client_changed",
+		"client_forgotten", "client_superseded", "limit_reached", "packet_dropped",
+	}[k]
+}
+
+// An Event is news for the operator, or for the code that tracks stations.
+type Event struct {
+	Kind      EventKind
+	Interface int
+	Neighbour netip.Addr
+	Detail    string
+	Lease     Lease         // of a client event
+	From      wire.RouterID // of ClientChanged: the lease's router before, if any
+}

@@ -1,0 +1,60 @@
+package wire
+
+import (
+	"encoding/binary"
+	"encoding/hex"
+	"fmt"
+	"strings"
+)
+
+// Port is Babel's UDP port.
+const Port = 6696
+
+// Infinity is the metric of a retraction and the cost of a dead link.
+const Infinity = 0xFFFF
+
+// A RouterID names the origin of a route (RFC 8966, section 4.1.3).
+type RouterID [8]byte
+
+// ParseRouterID reads eight bytes in hexadecimal, with or without colons or
+// dashes. Six bytes are taken for a MAC and widened to its modified EUI-64.
+func ParseRouterID(s string) (RouterID, error) {
+	var id RouterID
+	b, err := hex.DecodeString(strings.NewReplacer(":", "", "-", "").Replace(s))
+	switch {
+	case err == nil && len(b) == 8:
+		id = RouterID(b)
+	case err == nil && len(b) == 6:
+		id = RouterID{b[0] ^ 2, b[1], b[2], 0xFF, 0xFE, b[3], b[4], b[5]}
+	default:
+		return id, fmt.Errorf("%q is not eight hexadecimal bytes", s)
+	}
+	if !id.Valid() {
+		return id, fmt.Errorf("%q is reserved: a router ID is neither all zeros nor all ones", s)
+	}
+	return id, nil
+}
+
+// Valid reports whether id is neither all zeros nor all ones.
+func (id RouterID) Valid() bool {
+	n := binary.BigEndian.Uint64(id[:])
+	return n != 0 && n != ^uint64(0)
+}
+
+func (id RouterID) String() string {
+	return strings.ReplaceAll(fmt.Sprintf("% x", id[:]), " ", ":")
+}
+
+// A Tag is a router ID folded to 32 bits, as path lists carry it.
+type Tag uint32
+
+// Tag returns the 32-bit FNV-1a hash of id.
+func (id RouterID) Tag() Tag {
+	h := uint32(2166136261)
+	for _, b := range id {
+		h = (h ^ uint32(b)) * 16777619
+	}
+	return Tag(h)
+}
+
+func (t Tag) String() string { return fmt.Sprintf("%08x", uint32(t)) }
