@@ -1,0 +1,81 @@
+package api
+
+// Status answers "is this router healthy?".
+type Status struct {
+	Version   string `json:"version"`
+	RouterID  string `json:"router_id"`
+	Hostname  string `json:"hostname"`
+	PID       int    `json:"pid"`
+	Uptime    int64  `json:"uptime"` // seconds
+	Converged bool   `json:"converged"`
+	Healthy   bool   `json:"healthy"` // Problems is empty
+	// Problems are sentences for the operator.
+	Problems []string `json:"problems"`
+	// ConfigError is why the last reload was refused.
+	ConfigError string `json:"config_error,omitempty"`
+
+	Neighbours      int `json:"neighbours"`
+	Routes          int `json:"routes"` // destinations
+	InstalledRoutes int `json:"installed_routes"`
+	LearnedRoutes   int `json:"learned_routes"`   // through a neighbour
+	ProtectedRoutes int `json:"protected_routes"` // of those, with a spare
+	Clients         int `json:"clients"`          // addresses, in the whole mesh
+	LocalClients    int `json:"local_clients"`    // stations here
+
+	Multipath  string      `json:"multipath"`
+	Mechanisms []string    `json:"mechanisms"` // those switched on
+	Announced  []string    `json:"announced"`  // by the configuration
+	Interfaces []Interface `json:"interfaces"`
+	Access     []Access    `json:"access"`
+	Services   []Service   `json:"services"`
+	Failovers  []Failover  `json:"failovers"` // newest first
+	// Counters only grow. /metrics shows each as meshd_NAME_total.
+	Counters map[string]uint64 `json:"counters"`
+}
+
+// An Interface is a link to other routers.
+type Interface struct {
+	Device  string `json:"device"`
+	Network string `json:"network,omitempty"`
+	Type    string `json:"type"`
+	// State is "up", or what is lacking: "missing", "down", "no-carrier" or
+	// "no-address".
+	State         string `json:"state"`
+	LinkLocal     string `json:"link_local,omitempty"`
+	IPv4          string `json:"ipv4,omitempty"`
+	MTU           int    `json:"mtu"`
+	Channel       int    `json:"channel"` // 0 if unknown, 255 if not a radio
+	Authenticated bool   `json:"authenticated"`
+	Dynamic       bool   `json:"dynamic"` // added at run time
+	Neighbours    int    `json:"neighbours"`
+}
+
+// An Access is a device where clients attach.
+type Access struct {
+	Device   string   `json:"device"`
+	Network  string   `json:"network,omitempty"`
+	State    string   `json:"state"`
+	Prefixes []string `json:"prefixes"`
+	Gateway  string   `json:"gateway,omitempty"`
+	DHCP     bool     `json:"dhcp"`
+	Sources  []string `json:"sources"` // of station events
+	Clients  int      `json:"clients"`
+}
+
+// A Service is an outside system that meshd uses when it is there.
+type Service struct {
+	Name      string `json:"name"`
+	Connected bool   `json:"connected"`
+	Detail    string `json:"detail,omitempty"`
+}
+
+// A Failover records that traffic left a neighbour.
+type Failover struct {
+	Age       int64  `json:"age"` // seconds
+	Interface string `json:"interface"`
+	Neighbour string `json:"neighbour"`
+	Cause     string `json:"cause"`
+	Routes    int    `json:"routes"`
+	Feasible  int    `json:"feasible"` // of those, moved to a feasible route
+	Spares    int    `json:"spares"`   // of those, moved to a spare
+}
