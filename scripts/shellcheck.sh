@@ -8,8 +8,8 @@ if ! command -v shellcheck >/dev/null; then
 	exit
 fi
 
-# shellcheck disable=SC2016 # the dollar signs are awk's
+# shellcheck disable=SC2016,SC2038 # the dollar signs are awk's, and it prints a name a line
 find . \( -name .git -o -name .tools -o -name node_modules -o -name testdata \
 	-o -path ./bin -o -path ./dist -o -path ./out \) -prune -o -type f -exec awk '
 	FNR == 1 && (FILENAME ~ /\.sh$/ || $0 ~ /^#!.*[\/ ](ba|da|a)?sh( |$)/) { print FILENAME }
-	{ nextfile }' {} + | xargs shellcheck --external-sources
+	{ nextfile }' {} + | xargs -d '\n' shellcheck --external-sources

@@ -1,8 +1,10 @@
-// Package filter decides what happens to a route, by ordered rules.
+// Package filter decides what happens to a route, by ordered rules. Selectors,
+// actions and order mean what they mean to babeld.
 package filter
 
 import (
 	"net/netip"
+	"slices"
 
 	"meshd/internal/wire"
 )
@@ -22,10 +24,15 @@ type Route struct {
 type Action struct {
 	Deny   bool
 	Metric uint16 // added to the route's
+
+	SetSource       netip.Prefix // if valid, the route is redistributed from this source
+	Table           int          // if not 0, the route is installed in this table
+	PreferredSource netip.Addr   // if valid, the route is installed with it
 }
 
 // A Rule applies its action to the routes that it selects.
 type Rule struct {
+	Selector
 	Action
 }
 
@@ -35,10 +42,12 @@ type List []Rule
 // Match returns the action of the first rule that selects r, or the zero
 // Action and false.
 func (l List) Match(r Route) (Action, bool) {
-	if len(l) == 0 {
-		return Action{}, false
+	for i := range l {
+		if rule := &l[i]; rule.selectsPath(&r) && rule.selectsDestination(&r) {
+			return rule.Action, true
+		}
 	}
-	return l[0].Action, true
+	return Action{}, false
 }
 
 // MatchAnyPrefix judges a path that many prefixes will share. It ignores r's
@@ -46,12 +55,42 @@ func (l List) Match(r Route) (Action, bool) {
 // rule that selects by those counts as matching if it allows, and is skipped
 // if it denies.
 func (l List) MatchAnyPrefix(r Route) Action {
-	a, _ := l.Match(r)
-	return a
+	for i := range l {
+		if rule := &l[i]; rule.selectsPath(&r) && (!rule.Deny || rule.selectsEveryDestination()) {
+			return rule.Action
+		}
+	}
+	return Action{}
+}
+
+// Redistribute judges a kernel route or a local address, which is announced
+// only if a rule allows it. The route that it returns has the source prefix to
+// announce.
+func (l List) Redistribute(r Route) (announced Route, metric uint16, ok bool) {
+	a, matched := l.Match(r)
+	if !matched || a.Deny || !routable(r.Prefix) {
+		return r, 0, false
+	}
+	if a.SetSource.IsValid() {
+		r.Source = a.SetSource
+	}
+	if r.Source.Bits() <= 0 {
+		r.Source = netip.Prefix{}
+	}
+	return r, a.Metric, true
+}
+
+// routable reports whether p means anything beyond one link or one host.
+func routable(p netip.Prefix) bool {
+	a := p.Addr()
+	unspecified := a.IsUnspecified() && p.IsSingleIP()
+	return !unspecified && !a.IsLoopback() && !a.IsMulticast() && (a.Is4() || !a.IsLinkLocalUnicast())
 }
 
 // SelectsRouterID reports whether a verdict may change with a route's origin.
-func (l List) SelectsRouterID() bool { return false }
+func (l List) SelectsRouterID() bool {
+	return slices.ContainsFunc(l, func(r Rule) bool { return r.RouterID != wire.RouterID{} })
+}
 
 // Equal reports whether two lists hold the same rules.
-func (l List) Equal(m List) bool { return len(l) == len(m) }
+func (l List) Equal(m List) bool { return slices.Equal(l, m) }

@@ -1,0 +1,140 @@
+// Package config gives meaning to meshd's UCI file: the options, their
+// defaults, and the checks on them. docs/configuration.md is the reference.
+package config
+
+import (
+	"log/slog"
+	"net/netip"
+	"path/filepath"
+	"time"
+
+	"meshd/internal/auth"
+	"meshd/internal/babel"
+	"meshd/internal/filter"
+	"meshd/internal/wire"
+)
+
+// DefaultPath is where OpenWrt keeps the configuration.
+const DefaultPath = "/etc/config/meshd"
+
+// Config is a whole configuration, checked and with its defaults filled in.
+// Sections that are switched off are left out.
+type Config struct {
+	Enabled    bool
+	RunDir     string
+	HostapdDir string
+	UbusSocket string
+	HTTPListen string // host:port; off when empty
+	LogLevel   slog.Level
+
+	// Router is the core's configuration but for what Babel fills in. Its ID is
+	// zero unless the file sets one.
+	Router   babel.Config
+	Announce []babel.Destination
+	Kernel   Kernel
+
+	Redistribute filter.List
+	Install      filter.List
+
+	Defaults   Link // already applied to Interfaces
+	Interfaces []Interface
+	Keys       []auth.Key
+	Access     []Access
+	Clients    []Client
+}
+
+// Kernel says how meshd uses the kernel's routing tables.
+type Kernel struct {
+	ExportTable   int   // where routes go, unless an install filter says otherwise
+	ImportTables  []int // where redistribute filters look; never empty
+	Priority      int   // of installed routes; 0 leaves it to the daemon
+	Protocol      int   // marks routes as meshd's
+	ReflectMetric bool  // add a route's metric to Priority
+
+	SpreadTable  int // holds the multipath routes
+	RulePriority int // of the first rule that leads traffic to SpreadTable
+}
+
+// Access is a device where clients attach.
+type Access struct {
+	Port
+	Prefixes []netip.Prefix // client addresses come only from these
+
+	Gateway    netip.Addr // IPv4; not valid if unset
+	Gateway6   netip.Addr // IPv6; not valid if unset
+	GatewayMAC MAC        // zero if unset
+
+	DHCP      bool // implies a valid Gateway inside Prefixes
+	RA        bool // send router advertisements; implies an IPv6 prefix
+	DNS       []netip.Addr
+	MTU       int // told to clients; 0 tells nothing
+	LeaseTime time.Duration
+
+	Learn    bool // take addresses from ARP and neighbour discovery
+	Identity bool // take addresses from the User-Name that RADIUS returns
+
+	MaxClients   int // on this device
+	MaxAddresses int // of one client
+	DHCPRate     int // requests a second on this device
+}
+
+// Client is a station with fixed addresses.
+type Client struct {
+	Name      string // may be empty, and may hold any text
+	MAC       MAC
+	Addresses []netip.Addr // each inside some access prefix
+}
+
+// A Port names a device, either directly or through netifd. Exactly one of the
+// two is set.
+type Port struct {
+	Device  string
+	Network string
+}
+
+func (p Port) String() string {
+	if p.Network != "" {
+		return "network " + p.Network
+	}
+	return p.Device
+}
+
+const mainTable = 254
+
+// Default returns what an empty file configures.
+func Default() *Config {
+	return &Config{
+		Enabled:    true,
+		RunDir:     "/var/run/meshd",
+		HostapdDir: "/var/run/hostapd",
+		UbusSocket: "/var/run/ubus/ubus.sock",
+		Router:     babel.DefaultConfig(wire.RouterID{}),
+		Kernel: Kernel{
+			ExportTable:  mainTable,
+			ImportTables: []int{mainTable},
+			Protocol:     109,
+			SpreadTable:  109,
+			RulePriority: 32000,
+		},
+	}
+}
+
+// DefaultAccess returns an access section's defaults.
+func DefaultAccess() Access {
+	return Access{LeaseTime: time.Hour, Learn: true, MaxClients: 1024, MaxAddresses: 8, DHCPRate: 200}
+}
+
+// Socket returns the path of the daemon's control socket.
+func (c *Config) Socket() string { return filepath.Join(c.RunDir, "meshd.sock") }
+
+// Babel returns the core's configuration. The router's ID is fallback unless
+// the file sets one.
+func (c *Config) Babel(fallback wire.RouterID) babel.Config {
+	b := c.Router
+	if !b.ID.Valid() {
+		b.ID = fallback
+	}
+	b.AccessPoint = len(c.Access) > 0
+	b.ReportMetrics = c.Kernel.ReflectMetric
+	return b
+}
