@@ -1,0 +1,56 @@
+// Package hostapd follows the stations of access points through hostapd's
+// control sockets, one for each AP device.
+package hostapd
+
+import (
+	"net"
+	"time"
+)
+
+// A MAC is a station's address.
+type MAC [6]byte
+
+func (m MAC) String() string { return net.HardwareAddr(m[:]).String() }
+
+// A Station is a client that hostapd has authorised.
+type Station struct {
+	MAC MAC
+	// UserName is what a RADIUS server accepted the station as. It is empty
+	// unless the Device asks for it, and whenever hostapd may be showing the
+	// station's own claim.
+	UserName string
+	// Idle is how long a listed station has been silent; 0 if unknown.
+	Idle time.Duration
+}
+
+// A Kind says what happened.
+type Kind uint8
+
+// The kinds of event.
+const (
+	// Attached says that the device's events are heard from now on.
+	Attached Kind = iota
+	// Listed gives all the stations that hostapd holds. Some may have left
+	// long ago. It follows Attached, unless this hostapd cannot list.
+	Listed
+	// Arrived says that a station has associated and proved its key.
+	Arrived
+	// Left says that hostapd has dropped a station.
+	Left
+	// Detached says that there is no hostapd to hear, for the cause in Err.
+	Detached
+)
+
+func (k Kind) String() string {
+	return [...]string{"attached", "listed", "arrived", "left", "detached"}[k]
+}
+
+// An Event is news from one AP device.
+type Event struct {
+	Kind     Kind
+	Device   string
+	At       time.Time
+	Station  Station   // of Arrived and Left
+	Stations []Station // of Listed
+	Err      error     // of Detached
+}

@@ -1,0 +1,208 @@
+package hostapd
+
+import (
+	"context"
+	"errors"
+	"io/fs"
+	"path/filepath"
+	"slices"
+	"sync"
+	"time"
+)
+
+// A socket that exists and refuses is tried again after firstRetry, and then
+// ever more rarely: its file appears a moment before hostapd can be reached.
+const (
+	firstRetry = 2 * time.Millisecond
+	lastRetry  = 30 * time.Second
+)
+
+// A Device names an AP device whose stations are wanted.
+type Device struct {
+	Name string
+	// UserNames asks for each station's User-Name, which delays its arrival
+	// by one exchange with hostapd.
+	UserNames bool
+}
+
+// A Monitor keeps attached to the hostapd of each device, whenever it starts.
+// It is safe for concurrent use, and only Close waits for anything.
+type Monitor struct {
+	dir, runDir string
+	emit        func(Event)
+
+	ctx  context.Context
+	stop context.CancelFunc
+	wg   sync.WaitGroup
+
+	mu        sync.Mutex
+	watching  bool
+	followers map[string]*follower
+}
+
+// NewMonitor returns a monitor of the control sockets in dir, which need not
+// exist. It keeps its own sockets in runDir. It calls emit from a goroutine for
+// each device, with that device's events in order.
+func NewMonitor(dir, runDir string, emit func(Event)) *Monitor {
+	ctx, stop := context.WithCancel(context.Background())
+	return &Monitor{dir: dir, runDir: runDir, emit: emit, ctx: ctx, stop: stop, followers: map[string]*follower{}}
+}
+
+// Follow replaces the set of devices. Those that stay are not disturbed.
+func (m *Monitor) Follow(devices []Device) {
+	m.mu.Lock()
+	defer m.mu.Unlock()
+	for _, f := range m.followers {
+		if !slices.Contains(devices, f.Device) {
+			f.stop()
+		}
+	}
+	for name, f := range m.followers {
+		if closed(f.done) {
+			delete(m.followers, name)
+		}
+	}
+	for _, d := range devices {
+		if old := m.followers[d.Name]; old == nil || closed(old.stopped) {
+			m.followers[d.Name] = m.start(d, old)
+		}
+	}
+	if len(devices) > 0 && !m.watching {
+		m.watching = true
+		m.wg.Go(func() { watchDir(m.ctx, m.dir, m.dirChanged) })
+	}
+}
+
+// start follows a device once its old follower, if any, has freed the socket.
+func (m *Monitor) start(d Device, old *follower) *follower {
+	ctx, stop := context.WithCancel(m.ctx)
+	f := &follower{
+		Device: d, emit: m.emit,
+		local:  filepath.Join(m.runDir, "hostapd-"+d.Name+".sock"),
+		remote: filepath.Join(m.dir, d.Name),
+		stop:   stop, stopped: ctx.Done(), done: make(chan struct{}),
+		changed: make(chan struct{}, 1), evictions: make(chan eviction, 256),
+	}
+	m.wg.Go(func() {
+		defer close(f.done)
+		if old != nil {
+			<-old.done
+		}
+		f.run(ctx)
+	})
+	return f
+}
+
+// Evict drops a station that has moved to another AP. arrived is the time of
+// its last event that the caller knows: if it has come back since, it stays.
+func (m *Monitor) Evict(device string, mac MAC, arrived time.Time) {
+	m.mu.Lock()
+	defer m.mu.Unlock()
+	if f := m.followers[device]; f != nil {
+		select {
+		case f.evictions <- eviction{mac, arrived}:
+		default: // hostapd is stuck, and will time the station out by itself
+		}
+	}
+}
+
+// Close detaches from every hostapd. It waits for calls of emit to return.
+func (m *Monitor) Close() {
+	m.stop()
+	m.wg.Wait()
+}
+
+func (m *Monitor) dirChanged() {
+	m.mu.Lock()
+	defer m.mu.Unlock()
+	for _, f := range m.followers {
+		select {
+		case f.changed <- struct{}{}:
+		default:
+		}
+	}
+}
+
+func closed(c <-chan struct{}) bool {
+	select {
+	case <-c:
+		return true
+	default:
+		return false
+	}
+}
+
+type eviction struct {
+	mac     MAC
+	arrived time.Time
+}
+
+// A follower runs one session after another for a device.
+type follower struct {
+	Device
+	local, remote string
+	emit          func(Event)
+
+	changed   chan struct{} // the control socket may have come or gone
+	evictions chan eviction
+
+	stop    context.CancelFunc
+	stopped <-chan struct{}
+	done    chan struct{}
+}
+
+func (f *follower) run(ctx context.Context) {
+	retry, cause := firstRetry, ""
+	for {
+		attached, err := f.session(ctx)
+		if ctx.Err() != nil {
+			return
+		}
+		if attached || err.Error() != cause {
+			cause = err.Error()
+			f.report(Event{Kind: Detached, Err: err})
+		}
+		if attached {
+			retry = firstRetry
+		}
+		var again <-chan time.Time
+		if attached || !errors.Is(err, fs.ErrNotExist) {
+			again = time.After(retry)
+		}
+		select {
+		case <-f.changed:
+			retry = firstRetry
+		case <-again:
+			if !errors.Is(err, errSilent) { // waiting for the answer was pause enough
+				retry = min(2*retry, lastRetry)
+			}
+		case <-ctx.Done():
+			return
+		}
+	}
+}
+
+// session returns why there is no hostapd to hear, or none any more.
+func (f *follower) session(ctx context.Context) (attached bool, err error) {
+	socket, err := dial(f.local, f.remote)
+	if err != nil {
+		return false, err
+	}
+	defer socket.close()
+	for len(f.evictions) > 0 {
+		<-f.evictions // meant for an earlier hostapd
+	}
+	s := &session{follower: f, socket: socket, arrivals: map[MAC]arrival{}}
+	if err := s.attach(ctx); err != nil {
+		return false, err
+	}
+	return true, s.run(ctx)
+}
+
+func (f *follower) report(e Event) {
+	e.Device = f.Name
+	if e.At.IsZero() {
+		e.At = time.Now()
+	}
+	f.emit(e)
+}
