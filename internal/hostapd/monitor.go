@@ -3,10 +3,13 @@ package hostapd
 import (
 	"context"
 	"errors"
+	"fmt"
 	"io/fs"
+	"os"
 	"path/filepath"
 	"slices"
 	"sync"
+	"sync/atomic"
 	"time"
 )
 
@@ -31,9 +34,10 @@ type Monitor struct {
 	dir, runDir string
 	emit        func(Event)
 
-	ctx  context.Context
-	stop context.CancelFunc
-	wg   sync.WaitGroup
+	ctx      context.Context
+	stop     context.CancelFunc
+	wg       sync.WaitGroup
+	sessions atomic.Uint32
 
 	mu        sync.Mutex
 	watching  bool
@@ -52,45 +56,39 @@ func NewMonitor(dir, runDir string, emit func(Event)) *Monitor {
 func (m *Monitor) Follow(devices []Device) {
 	m.mu.Lock()
 	defer m.mu.Unlock()
-	for _, f := range m.followers {
+	for name, f := range m.followers {
 		if !slices.Contains(devices, f.Device) {
 			f.stop()
-		}
-	}
-	for name, f := range m.followers {
-		if closed(f.done) {
 			delete(m.followers, name)
-		}
-	}
-	for _, d := range devices {
-		if old := m.followers[d.Name]; old == nil || closed(old.stopped) {
-			m.followers[d.Name] = m.start(d, old)
 		}
 	}
 	if len(devices) > 0 && !m.watching {
 		m.watching = true
+		m.sweep()
 		m.wg.Go(func() { watchDir(m.ctx, m.dir, m.dirChanged) })
+	}
+	for _, d := range devices {
+		if m.followers[d.Name] == nil {
+			ctx, stop := context.WithCancel(m.ctx)
+			f := &follower{Device: d, monitor: m, stop: stop, changed: make(chan struct{}, 1), evictions: make(chan eviction, 256)}
+			m.followers[d.Name] = f
+			m.wg.Go(func() { f.run(ctx) })
+		}
 	}
 }
 
-// start follows a device once its old follower, if any, has freed the socket.
-func (m *Monitor) start(d Device, old *follower) *follower {
-	ctx, stop := context.WithCancel(m.ctx)
-	f := &follower{
-		Device: d, emit: m.emit,
-		local:  filepath.Join(m.runDir, "hostapd-"+d.Name+".sock"),
-		remote: filepath.Join(m.dir, d.Name),
-		stop:   stop, stopped: ctx.Done(), done: make(chan struct{}),
-		changed: make(chan struct{}, 1), evictions: make(chan eviction, 256),
+// localName returns a new name for a socket of ours. Were a name used twice,
+// late replies to one session would be taken for answers in the next.
+func (m *Monitor) localName() string {
+	return filepath.Join(m.runDir, fmt.Sprintf("hostapd-%d.sock", m.sessions.Add(1)))
+}
+
+// sweep removes the sockets that a crash has left.
+func (m *Monitor) sweep() {
+	names, _ := fs.Glob(os.DirFS(m.runDir), "hostapd-*.sock")
+	for _, name := range names {
+		_ = os.Remove(filepath.Join(m.runDir, name)) // if it stays, binding says why
 	}
-	m.wg.Go(func() {
-		defer close(f.done)
-		if old != nil {
-			<-old.done
-		}
-		f.run(ctx)
-	})
-	return f
 }
 
 // Evict drops a station that has moved to another AP. arrived is the time of
@@ -123,15 +121,6 @@ func (m *Monitor) dirChanged() {
 	}
 }
 
-func closed(c <-chan struct{}) bool {
-	select {
-	case <-c:
-		return true
-	default:
-		return false
-	}
-}
-
 type eviction struct {
 	mac     MAC
 	arrived time.Time
@@ -140,15 +129,11 @@ type eviction struct {
 // A follower runs one session after another for a device.
 type follower struct {
 	Device
-	local, remote string
-	emit          func(Event)
+	monitor *Monitor
+	stop    context.CancelFunc
 
 	changed   chan struct{} // the control socket may have come or gone
 	evictions chan eviction
-
-	stop    context.CancelFunc
-	stopped <-chan struct{}
-	done    chan struct{}
 }
 
 func (f *follower) run(ctx context.Context) {
@@ -184,7 +169,7 @@ func (f *follower) run(ctx context.Context) {
 
 // session returns why there is no hostapd to hear, or none any more.
 func (f *follower) session(ctx context.Context) (attached bool, err error) {
-	socket, err := dial(f.local, f.remote)
+	socket, err := dial(f.monitor.localName(), filepath.Join(f.monitor.dir, f.Name))
 	if err != nil {
 		return false, err
 	}
@@ -204,5 +189,5 @@ func (f *follower) report(e Event) {
 	if e.At.IsZero() {
 		e.At = time.Now()
 	}
-	f.emit(e)
+	f.monitor.emit(e)
 }

@@ -34,7 +34,6 @@ func dial(local, remote string) (*socket, error) {
 	if len(local) >= len(unix.RawSockaddrUnix{}.Path) {
 		name = fmt.Sprintf("@meshd-%d-%d", os.Getpid(), time.Now().UnixNano())
 	}
-	_ = os.Remove(local) // left by a crash; if it stays, binding says why
 	conn, err := net.DialUnix("unixgram", &net.UnixAddr{Name: name}, &net.UnixAddr{Name: remote})
 	if err != nil {
 		_ = os.Remove(local)
@@ -45,7 +44,7 @@ func dial(local, remote string) (*socket, error) {
 	if name == local {
 		// hostapd may run as another user. Nobody else gains by this, since
 		// a connected socket takes datagrams from its peer alone.
-		if err := os.Chmod(local, 0o666); err != nil { //nolint:gosec // see above
+		if err := os.Chmod(local, 0o666); err != nil {
 			s.close()
 			return nil, err
 		}
@@ -84,6 +83,6 @@ func (s *socket) close() {
 	_ = s.send("DETACH", 10*time.Millisecond)
 	_ = s.conn.Close()
 	_ = os.Remove(s.local)
-	for range s.received { //nolint:revive // lets the reader finish
+	for range s.received { // lets the reader finish
 	}
 }

@@ -5,6 +5,7 @@ import (
 	"errors"
 	"os"
 	"path/filepath"
+	"slices"
 	"time"
 
 	"golang.org/x/sys/unix"
@@ -16,7 +17,7 @@ const pollInterval = 500 * time.Millisecond
 // watchDir calls changed whenever an entry of dir may have come or gone, until
 // ctx is done. hostapd makes the directory and removes it again.
 func watchDir(ctx context.Context, dir string, changed func()) {
-	notifyDir(ctx, dir, changed)
+	notifyDir(ctx, filepath.Clean(dir), changed)
 	tick := time.NewTicker(pollInterval)
 	defer tick.Stop()
 	for {
@@ -40,16 +41,19 @@ func notifyDir(ctx context.Context, dir string, changed func()) {
 	defer context.AfterFunc(ctx, func() { _ = file.SetReadDeadline(time.Now()) })()
 
 	buf := make([]byte, 1024)
-	for last := -1; ; {
-		watch, err := watchNearest(fd, dir)
+	var last []int
+	for {
+		watches, err := watchNearest(fd, dir)
 		if err != nil {
 			return
 		}
-		if watch != last {
-			if last >= 0 {
-				_, _ = unix.InotifyRmWatch(fd, uint32(last)) // fails if its directory is gone
+		if !slices.Equal(watches, last) {
+			for _, w := range last {
+				if !slices.Contains(watches, w) {
+					_, _ = unix.InotifyRmWatch(fd, uint32(w)) // fails if its directory is gone
+				}
 			}
-			last = watch
+			last = watches
 			continue // a deeper directory may have appeared before the watch did
 		}
 		changed()
@@ -59,13 +63,21 @@ func notifyDir(ctx context.Context, dir string, changed func()) {
 	}
 }
 
-// watchNearest watches dir, or else the nearest directory above that exists.
-func watchNearest(fd int, dir string) (int, error) {
-	const mask = unix.IN_CREATE | unix.IN_DELETE | unix.IN_MOVE | unix.IN_ATTRIB | unix.IN_DELETE_SELF | unix.IN_MOVE_SELF
+// watchNearest watches the two deepest directories that exist on the way to
+// dir. One would not do: while a socket that was bound in a directory is open,
+// only the parent reports that directory's removal.
+func watchNearest(fd int, dir string) ([]int, error) {
+	const mask = unix.IN_CREATE | unix.IN_DELETE | unix.IN_MOVE | unix.IN_ATTRIB
+	var watches []int
 	for {
 		watch, err := unix.InotifyAddWatch(fd, dir, mask)
-		if !errors.Is(err, unix.ENOENT) || dir == filepath.Dir(dir) {
-			return watch, err
+		if err == nil {
+			watches = append(watches, watch)
+		} else if !errors.Is(err, unix.ENOENT) {
+			return nil, err
+		}
+		if len(watches) == 2 || dir == filepath.Dir(dir) {
+			return watches, nil
 		}
 		dir = filepath.Dir(dir)
 	}
