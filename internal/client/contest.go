@@ -1,0 +1,139 @@
+package client
+
+import (
+	"slices"
+	"time"
+
+	"meshd/internal/babel"
+)
+
+const (
+	// maxDefences ends the contest for a station that two routers both hear.
+	// The router that had it first runs out first.
+	maxDefences = 2
+	// defenceMemory is how long defences count against an address.
+	defenceMemory = time.Minute
+	// settleTime is how long the claims of one roam may take to cross.
+	settleTime = 2 * time.Second
+)
+
+// Observe takes an event of the mesh.
+func (t *Tracker) Observe(now babel.Time, clock time.Time, e babel.Event) {
+	if e.Kind != babel.ClientChanged && e.Kind != babel.ClientSuperseded && e.Kind != babel.ClientForgotten {
+		return
+	}
+	t.now, t.clock = now, clock
+	if e.Kind == babel.ClientChanged {
+		t.roams.note(now, e)
+	}
+	// The event may be stale: the station can have arrived again since.
+	l, ok := t.mesh.Lease(e.Lease.Addr)
+	if s := t.holders[e.Lease.Addr]; s != nil {
+		t.compare(s, s.address(e.Lease.Addr), l, ok)
+	}
+	if !ok || l.Local {
+		return
+	}
+	if s := t.stations[l.Owner]; s != nil && s.address(l.Addr) == nil {
+		t.inherit(s, l)
+	}
+	if e.Kind == babel.ClientSuperseded || e.From == t.router {
+		t.redirect(l)
+	}
+}
+
+// compare acts on the mesh's newest word on a station's address.
+func (t *Tracker) compare(s *station, a *address, l babel.Lease, known bool) {
+	if known && l.Local && l.Owner == s.owner {
+		return
+	}
+	wasClaimed := a.claimed
+	t.unclaim(s, a)
+	switch {
+	case known && l.Owner != s.owner && l.Owner != (babel.Owner{}):
+		t.collide(s, a, l)
+	case known && live(l) && s.net.shares(l.Router):
+		t.share(s, a, l)
+	case known && live(l) && !wasClaimed && s.state == standby:
+	default:
+		if wasClaimed && l.Tag&tagDefended != 0 {
+			if t.now-a.defended > defenceMemory {
+				a.defences = 0
+			}
+			a.defences, a.defended = a.defences+1, t.now
+		}
+		a.rival = l
+		t.doubt(s)
+	}
+}
+
+// collide settles an address that two clients were given. The mesh has chosen
+// the newer claim everywhere, and only a better right reopens that.
+func (t *Tracker) collide(s *station, a *address, l babel.Lease) {
+	better := a.origin >= FromIdentity && a.origin > originOf(l)
+	if better || !live(l) && a.origin >= originOf(l) {
+		t.doubt(s)
+	} else {
+		t.lose(s, a)
+	}
+}
+
+// lose takes an address from a station, and makes the station ask for another:
+// a Wi-Fi client does so when it joins again, and a cabled one when it sees a
+// conflict twice (RFC 5227, section 2.4) or is refused its renewal.
+func (t *Tracker) lose(s *station, a *address) {
+	t.counters.Conflicts++
+	t.tell(AddressLost, s, a.addr, "another client holds it")
+	t.remove(s, a)
+	for range 2 {
+		t.send(Message{Kind: Announce, Network: s.net.Index, MAC: s.mac, Target: a.addr})
+	}
+	if a.addr.Is4() && s.net.DHCP && a.origin == FromDHCP && s.associated {
+		t.evict(s, true)
+		t.doubt(s)
+	}
+}
+
+// inherit handles a lease that the mesh tells of only after its station came,
+// as to a router that has just booted.
+func (t *Tracker) inherit(s *station, l babel.Lease) {
+	if !s.net.covers(l.Addr) || s.net.IdentitySecret != "" || originOf(l) == FromIdentity || l.State == babel.Gone && s.state != present {
+		return
+	}
+	if a := t.add(s, l.Addr, originOf(l)); a != nil {
+		t.compare(s, a, l, true)
+	}
+}
+
+// elsewhere reports whether another router has, or last had, an address of a
+// station that is not claimed here.
+func (t *Tracker) elsewhere(s *station) bool {
+	return slices.ContainsFunc(s.addrs, func(a *address) bool {
+		l, ok := t.mesh.Lease(a.addr)
+		return ok && !a.claimed && !l.Local && l.Router != t.router
+	})
+}
+
+// confirm acts on proof that a station is here.
+func (t *Tracker) confirm(s *station, why ground) {
+	if t.defers(s) || t.outlasted(s) {
+		t.standBy(s)
+	} else {
+		t.claim(s, why)
+	}
+}
+
+// outlasted reports whether a rival keeps proving that it hears the station too.
+func (t *Tracker) outlasted(s *station) bool {
+	return slices.ContainsFunc(s.addrs, func(a *address) bool {
+		l, ok := t.mesh.Lease(a.addr)
+		return a.defences >= maxDefences && ok && !l.Local && live(l)
+	})
+}
+
+func (t *Tracker) standBy(s *station) {
+	if s.state != standby {
+		s.state = standby
+		t.rest(s)
+	}
+}

@@ -1,0 +1,70 @@
+package client
+
+import (
+	"crypto/subtle"
+	"net/netip"
+	"strings"
+
+	"meshd/internal/babel"
+)
+
+// refusal says why a station may not have an address, or nothing if it may.
+func (t *Tracker) refusal(n *network, mac MAC, addr netip.Addr, origin Origin) string {
+	if !n.covers(addr) {
+		return "it is outside the access prefixes, or reserved"
+	}
+	if t.routerHas(addr) {
+		return "a router has it"
+	}
+	if m, ok := t.fixedFor[addr]; ok && m != mac {
+		return "it is fixed for another client"
+	}
+	if s := t.holders[addr]; s != nil && s.mac != mac && !takes(origin, s.address(addr).origin) {
+		return "another client here has it"
+	}
+	if l, ok := t.mesh.Lease(addr); ok && t.outranks(l, OwnerOf(mac), origin) {
+		return "another client has it"
+	}
+	return ""
+}
+
+func (t *Tracker) routerHas(addr netip.Addr) bool {
+	return t.mesh.Originated(netip.PrefixFrom(addr, addr.BitLen()))
+}
+
+// takes reports whether a right is strong enough to take an address from a
+// live client. One identity may show up with a new MAC.
+func takes(mine, theirs Origin) bool { return mine >= FromIdentity && mine >= theirs }
+
+// outranks reports whether a lease keeps a client from its address.
+func (t *Tracker) outranks(l babel.Lease, owner babel.Owner, origin Origin) bool {
+	if l.Owner == owner || l.Owner == (babel.Owner{}) || takes(origin, originOf(l)) {
+		return false
+	}
+	// An address that was only learned is promised to nobody who is away.
+	return live(l) || originOf(l) > origin
+}
+
+func (t *Tracker) refuse(n *network, mac MAC, addr netip.Addr, why string) {
+	t.counters.Refused++
+	if t.refusals.take(t.now, 1, 10) {
+		t.out.Events = append(t.out.Events, Event{AddressRefused, n.Index, mac, t.name(mac), addr, why})
+	}
+}
+
+// identityAddrs reads an identity of the form ADDRESS[,ADDRESS...]@SECRET.
+// hostapd shows a station's own claim where RADIUS sends no User-Name, and only
+// the secret, which no station sees, tells the two apart.
+func identityAddrs(identity, secret string) []netip.Addr {
+	list, proof, _ := strings.Cut(identity, "@")
+	if secret == "" || subtle.ConstantTimeCompare([]byte(proof), []byte(secret)) != 1 {
+		return nil
+	}
+	var addrs []netip.Addr
+	for word := range strings.SplitSeq(list, ",") {
+		if addr, err := netip.ParseAddr(strings.TrimSpace(word)); err == nil && addr.Zone() == "" {
+			addrs = append(addrs, addr.Unmap())
+		}
+	}
+	return addrs
+}

@@ -1,0 +1,205 @@
+package client
+
+import (
+	"net/netip"
+	"slices"
+
+	"meshd/internal/babel"
+	"meshd/internal/wire"
+)
+
+const (
+	maxRoams       = 1024 // in the whole mesh
+	maxClientRoams = 10
+	maxNames       = 2048
+	maxNameLength  = 63
+)
+
+// Info describes a client, anywhere in the mesh.
+type Info struct {
+	Owner  babel.Owner // zero for a client known only through a stock router
+	Addrs  []netip.Addr
+	State  babel.LeaseState
+	Router wire.RouterID
+	Local  bool
+	Origin Origin
+	Since  babel.Time
+	Roams  []Roam // newest first
+
+	// The rest is known only where the client is, or was.
+	MAC     MAC
+	Name    string // may hold any text
+	Network int
+	Port    string // empty for a cabled client
+	Radio   Radio
+}
+
+// Radio is what the driver measures of a station. Zero is unknown.
+type Radio struct {
+	Signal         int // dBm
+	RxRate, TxRate int // kbit/s
+}
+
+// A Roam is a client's move between routers.
+type Roam struct {
+	At       babel.Time
+	From, To wire.RouterID
+}
+
+// Measure takes the driver's figures for a station.
+func (t *Tracker) Measure(network int, port string, mac MAC, r Radio) {
+	if s := t.stations[OwnerOf(mac)]; s != nil && s.net.Index == network && (s.port == port || !s.associated) {
+		s.radio = r
+	}
+}
+
+// Clients describes every client that the mesh knows, sorted by address, and
+// then the stations here that have none.
+func (t *Tracker) Clients() []Info {
+	leases := slices.SortedFunc(t.mesh.Leases(), func(a, b babel.Lease) int { return a.Addr.Compare(b.Addr) })
+	var list []Info
+	index := make(map[babel.Owner]int)
+	for _, l := range leases {
+		i, ok := index[l.Owner]
+		if !ok || l.Owner == (babel.Owner{}) {
+			i, index[l.Owner] = len(list), len(list)
+			list = append(list, Info{Owner: l.Owner})
+		}
+		c := &list[i]
+		if len(c.Addrs) == 0 || l.State < c.State {
+			c.State, c.Router, c.Local, c.Since = l.State, l.Router, l.Local, l.Since
+		}
+		c.Addrs, c.Origin = append(c.Addrs, l.Addr), max(c.Origin, originOf(l))
+	}
+	for _, s := range t.sorted(func(*station) bool { return true }) {
+		i, ok := index[s.owner]
+		if !ok && s.state == present {
+			i, ok, index[s.owner] = len(list), true, len(list)
+			list = append(list, Info{Owner: s.owner, Router: t.router, Local: true, Since: s.since})
+		}
+		if ok {
+			list[i].MAC = s.mac
+		}
+		if ok && list[i].Local {
+			list[i].Network, list[i].Port, list[i].Radio = s.net.Index, s.port, s.radio
+		}
+	}
+	t.describe(list, index)
+	return list
+}
+
+// describe adds the names and roams that this router remembers.
+func (t *Tracker) describe(list []Info, index map[babel.Owner]int) {
+	name := func(mac MAC) {
+		if i, ok := index[OwnerOf(mac)]; ok {
+			list[i].MAC, list[i].Name = mac, t.name(mac)
+		}
+	}
+	for mac := range t.fixed {
+		name(mac)
+	}
+	for mac := range t.names.byMAC {
+		name(mac)
+	}
+	for _, r := range slices.Backward(t.roams) {
+		if i, ok := index[r.owner]; ok && len(list[i].Roams) < maxClientRoams {
+			list[i].Roams = append(list[i].Roams, r.Roam)
+		}
+	}
+}
+
+// Present counts the stations that this router claims on a network.
+func (t *Tracker) Present(network int) int {
+	count := 0
+	for _, s := range t.stations {
+		if s.net.Index == network && s.state == present {
+			count++
+		}
+	}
+	return count
+}
+
+// Peers counts the other routers on a network.
+func (t *Tracker) Peers(network int) int {
+	if n := t.network(network); n != nil {
+		return len(n.peers)
+	}
+	return 0
+}
+
+// Neighbours returns the entries that the kernel should hold for a network.
+// Those that only outlast a claim have no MAC.
+func (t *Tracker) Neighbours(network int) []Neighbour {
+	var list []Neighbour
+	for addr, s := range t.holders {
+		if s.net.Index == network && s.address(addr).claimed {
+			list = append(list, Neighbour{Network: network, Addr: addr, MAC: s.mac})
+		}
+	}
+	for entry := range t.lingering {
+		if entry.Network == network {
+			list = append(list, entry)
+		}
+	}
+	return list
+}
+
+// Counters returns the counters.
+func (t *Tracker) Counters() Counters { return t.counters }
+
+func (t *Tracker) name(mac MAC) string {
+	if name := t.fixed[mac].Name; name != "" {
+		return name
+	}
+	return t.names.byMAC[mac]
+}
+
+// names remembers host names, which a client that roams back does not repeat.
+type names struct {
+	byMAC map[MAC]string
+	order []MAC // oldest first
+}
+
+// set reports whether the name is news.
+func (n *names) set(mac MAC, name string) bool {
+	name = name[:min(len(name), maxNameLength)]
+	old, known := n.byMAC[mac]
+	if n.byMAC == nil {
+		n.byMAC = make(map[MAC]string)
+	}
+	if !known {
+		if n.order = append(n.order, mac); len(n.order) > maxNames {
+			delete(n.byMAC, n.order[0])
+			n.order = n.order[1:]
+		}
+	}
+	n.byMAC[mac] = name
+	return name != old
+}
+
+type roam struct {
+	owner babel.Owner
+	Roam
+}
+
+// roams holds the latest roams, oldest first.
+type roams []roam
+
+func (r *roams) note(now babel.Time, e babel.Event) {
+	l := e.Lease
+	if !e.From.Valid() || !l.Router.Valid() || e.From == l.Router {
+		return
+	}
+	// Each of a client's addresses tells of the same roam.
+	for _, last := range slices.Backward(*r) {
+		if now-last.At > settleTime || last.owner == l.Owner && last.To != l.Router {
+			break
+		}
+		if last.owner == l.Owner {
+			return
+		}
+	}
+	if *r = append(*r, roam{l.Owner, Roam{now, e.From, l.Router}}); len(*r) > maxRoams {
+		*r = (*r)[1:]
+	}
+}

@@ -1,0 +1,118 @@
+package client
+
+import (
+	"bytes"
+	"maps"
+	"slices"
+	"time"
+
+	"meshd/internal/babel"
+	"meshd/internal/wire"
+)
+
+const (
+	beaconAlone  = 30 * time.Second
+	beaconShared = 2 * time.Second
+	peerTimeout  = 3*beaconShared + time.Second
+	maxPeers     = 64
+	// rankWait is how long a router leaves a new station to a peer that ranks
+	// higher for it.
+	rankWait = time.Second
+)
+
+// A peer is another router on the same access network. It hears the same
+// stations, so that hearing one is no reason to take it.
+type peer struct {
+	mac   MAC
+	heard babel.Time
+}
+
+func (n *network) shares(router wire.RouterID) bool {
+	_, ok := n.peers[router]
+	return ok
+}
+
+func (n *network) isPeer(mac MAC) bool {
+	for _, p := range n.peers {
+		if p.mac == mac {
+			return true
+		}
+	}
+	return false
+}
+
+// beacon makes this router known on a network, and takes over from the peers
+// that have fallen silent.
+func (t *Tracker) beacon(n *network) {
+	if n.beaconAt > t.now {
+		return
+	}
+	before := len(n.peers)
+	maps.DeleteFunc(n.peers, func(_ wire.RouterID, p peer) bool { return t.now-p.heard > peerTimeout })
+	if len(n.peers) < before {
+		for _, s := range t.sorted(func(s *station) bool { return s.net == n && s.state == standby && !t.defers(s) }) {
+			t.doubt(s)
+		}
+	}
+	t.send(Message{Kind: Beacon, Network: n.Index, Router: t.router})
+	n.beaconAt = t.now + beaconAlone
+	if len(n.peers) > 0 {
+		n.beaconAt = t.now + beaconShared
+	}
+}
+
+func (t *Tracker) hearBeacon(n *network, m Message) {
+	if m.Router == t.router {
+		return
+	}
+	if !n.shares(m.Router) {
+		if len(n.peers) >= maxPeers {
+			return
+		}
+		n.beaconAt = t.wake(t.now)
+	}
+	n.peers[m.Router] = peer{m.MAC, t.now}
+	if s := t.stations[OwnerOf(m.MAC)]; s != nil && s.net == n && !s.associated {
+		t.releaseIf(s, func(*address) bool { return true })
+		t.drop(s, "it is a router")
+	}
+}
+
+// defers reports whether a station that is heard here is a peer's to claim.
+func (t *Tracker) defers(s *station) bool {
+	if len(s.net.peers) == 0 {
+		return false
+	}
+	for _, a := range s.addrs {
+		if l, ok := t.mesh.Lease(a.addr); ok && l.Owner == s.owner && live(l) && s.net.shares(l.Router) {
+			return !s.associated || l.Tag&tagAssociated != 0
+		}
+	}
+	if s.associated || s.joined || t.now >= s.since+rankWait {
+		return false
+	}
+	mine := rank(t.router, s.owner)
+	return slices.ContainsFunc(slices.Collect(maps.Keys(s.net.peers)), func(r wire.RouterID) bool {
+		return bytes.Compare(rank(r, s.owner), mine) > 0
+	})
+}
+
+// rank spreads the stations of a shared network over its routers.
+func rank(router wire.RouterID, owner babel.Owner) []byte {
+	sum := digest("meshd rank", append(router[:], owner[:]...))
+	return sum[:]
+}
+
+// share yields an address to a peer. A probe would prove nothing, for the
+// station answers through the network wherever it is associated.
+func (t *Tracker) share(s *station, a *address, l babel.Lease) {
+	if s.associated && l.Tag&tagAssociated == 0 {
+		a.rival = l
+		t.doubt(s) // the peer only overheard it
+		return
+	}
+	if t.now-s.arrived > settleTime {
+		t.evict(s, false)
+	}
+	t.standBy(s)
+}

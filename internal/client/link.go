@@ -1,0 +1,266 @@
+package client
+
+import (
+	"net/netip"
+	"slices"
+	"time"
+
+	"meshd/internal/babel"
+	"meshd/internal/wire"
+)
+
+const (
+	advertiseInterval = 200 * time.Second
+	// greetDelay lets a roam's routes and updates go first.
+	greetDelay = 2 * time.Millisecond
+	// maxCorrections bounds the frames that one roam costs.
+	maxCorrections = 128
+	// replyRate bounds the probes and answers that one network's messages cause.
+	replyRate = 2000
+)
+
+// A MessageKind says what a message on an access network means.
+type MessageKind uint8
+
+// The kinds of message. ARP carries the first three for IPv4, and neighbour
+// discovery for IPv6.
+const (
+	// Ask wants the MAC of Target. Sender is not valid while the asker checks
+	// that Target is free. A tracker sends it as a probe, which the station
+	// with MAC should answer.
+	Ask MessageKind = iota
+	// Answer says to Sender, who asked, that Target is here.
+	Answer
+	// Announce says unasked that Target is here.
+	Announce
+	// Traffic is a packet from Target, which Known does not list.
+	Traffic
+	// Solicit asks for an Advertise.
+	Solicit
+	// Advertise is a router advertisement.
+	Advertise
+	// Greet tells a new station the gateway's MAC.
+	Greet
+	// Beacon makes Router known to the other routers on the network.
+	Beacon
+)
+
+// A Message is a frame on an access network, by its meaning.
+type Message struct {
+	Kind    MessageKind
+	Network int
+	// MAC is the station: the source of a message heard, and the destination
+	// of one to send, where zero means all.
+	MAC            MAC
+	Sender, Target netip.Addr
+	Router         wire.RouterID
+}
+
+// Hear takes a message from an access network.
+func (t *Tracker) Hear(now babel.Time, clock time.Time, m Message) {
+	t.now, t.clock = now, clock
+	n := t.network(m.Network)
+	if n == nil || !unicast(m.MAC) {
+		return
+	}
+	if m.Kind == Beacon {
+		t.hearBeacon(n, m)
+	}
+	if n.isPeer(m.MAC) {
+		return
+	}
+	switch m.Kind {
+	case Ask:
+		t.proxy(n, m)
+		if m.Sender.IsValid() {
+			t.learn(n, m.MAC, m.Sender, seen)
+		} else if m.Target.Is6() {
+			// An IPv6 host that finds no duplicate says nothing more.
+			t.learn(n, m.MAC, m.Target, seen)
+		}
+	case Answer:
+		t.learn(n, m.MAC, m.Target, answered)
+	case Announce:
+		t.learn(n, m.MAC, m.Target, seen)
+	case Traffic:
+		// A router forwards others' packets, so the MAC must own up first.
+		if t.learnable(n, m.MAC, m.Target) && t.refusal(n, m.MAC, m.Target, Learned) == "" && t.mayReply(n) {
+			t.probe(n, m.MAC, m.Target)
+		}
+	case Solicit:
+		if n.RA && t.mayReply(n) {
+			t.send(Message{Kind: Advertise, Network: n.Index, MAC: m.MAC, Sender: m.Sender})
+		}
+	}
+}
+
+func (t *Tracker) mayReply(n *network) bool { return n.replies.take(t.now, replyRate, replyRate) }
+
+// learnable reports whether hearing an address may make a station of its MAC.
+func (t *Tracker) learnable(n *network, mac MAC, addr netip.Addr) bool {
+	if !n.covers(addr) {
+		return false
+	}
+	if _, ok := t.fixed[mac]; ok && n.Radio {
+		if s := t.stations[OwnerOf(mac)]; s == nil || s.net != n {
+			return false
+		}
+	}
+	if t.fixedFor[addr] == mac {
+		return true
+	}
+	if n.IdentitySecret != "" {
+		return false
+	}
+	l, ok := t.mesh.Lease(addr)
+	return n.Learn || n.DHCP && ok && l.Owner == OwnerOf(mac) && originOf(l) == FromDHCP
+}
+
+// learn takes a station's word that it has an address.
+func (t *Tracker) learn(n *network, mac MAC, addr netip.Addr, why ground) {
+	s := t.holders[addr]
+	if s == nil || s.mac != mac || s.net != n {
+		if s = t.discover(n, mac, addr); s == nil {
+			return
+		}
+	}
+	a := s.address(addr)
+	a.heard = t.now
+	s.answered = s.answered || s.probes > 0
+	switch {
+	case s.state == present:
+		if !a.claimed {
+			t.claim(s, seen)
+		}
+	case why == answered, !s.joined && !t.elsewhere(s), t.defers(s):
+		t.confirm(s, why)
+	case s.state == unsure:
+		// The frame may have been queued since before the station left.
+		t.doubt(s)
+	}
+}
+
+// discover adds an address that is new here to its station, which may be new
+// too. It returns nil if the address is not to be had.
+func (t *Tracker) discover(n *network, mac MAC, addr netip.Addr) *station {
+	if !t.learnable(n, mac, addr) {
+		if addr.IsGlobalUnicast() && !n.covers(addr) && n.Learn {
+			t.refuse(n, mac, addr, t.refusal(n, mac, addr, Learned))
+		}
+		return nil
+	}
+	origin := Learned
+	if t.fixedFor[addr] == mac {
+		origin = FromConfig
+	}
+	if why := t.refusal(n, mac, addr, origin); why != "" {
+		t.refuse(n, mac, addr, why)
+		if holder := t.holders[addr]; holder != nil {
+			t.checkSoon(holder)
+		}
+		return nil
+	}
+	s := t.admit(n, mac)
+	if s == nil {
+		return nil
+	}
+	t.gather(s)
+	if t.add(s, addr, origin) == nil {
+		return nil
+	}
+	return s
+}
+
+// proxy answers for an address that is reached through this router.
+func (t *Tracker) proxy(n *network, m Message) {
+	if !n.covers(m.Target) || !t.beyond(n, m.Target) {
+		return
+	}
+	if l, ok := t.mesh.Lease(m.Target); ok && l.Owner == OwnerOf(m.MAC) || !t.mayReply(n) {
+		return // it is checking its own address
+	}
+	t.send(Message{Kind: Answer, Network: n.Index, MAC: m.MAC, Sender: m.Sender, Target: m.Target})
+}
+
+// beyond reports whether an address is in use, and not on a network.
+func (t *Tracker) beyond(n *network, addr netip.Addr) bool {
+	l, ok := t.mesh.Lease(addr)
+	if s := t.holders[addr]; s != nil && s.net != n {
+		return true
+	} else if s != nil && (s.state != unsure || s.address(addr).claimed) {
+		return false
+	}
+	if !ok {
+		return t.routerHas(addr)
+	}
+	return l.Routed && !l.Local && !n.shares(l.Router)
+}
+
+// redirect tells the hosts that knew a client by its own MAC that it has moved.
+// An announcement to all would reach the client too, were it still here, so
+// each host is told by itself.
+func (t *Tracker) redirect(l babel.Lease) {
+	for _, n := range t.networks {
+		if !n.covers(l.Addr) || n.shares(l.Router) || l.State == babel.Gone {
+			continue
+		}
+		hosts := t.sorted(func(s *station) bool {
+			return s.net == n && s.owner != l.Owner && s.state == present && s.onLink(l.Addr)
+		})
+		for _, s := range hosts[:min(len(hosts), maxCorrections)] {
+			t.send(Message{Kind: Announce, Network: n.Index, MAC: s.mac, Target: l.Addr})
+		}
+	}
+}
+
+// onLink reports whether a station may have resolved addr by itself. Router
+// advertisements put no prefix on the link, so their hosts never do.
+func (s *station) onLink(addr netip.Addr) bool {
+	return (addr.Is4() || !s.net.RA) && slices.ContainsFunc(s.addrs, func(a *address) bool { return a.addr.Is4() == addr.Is4() })
+}
+
+func (t *Tracker) greetSoon(s *station) { s.greetAt = t.wake(t.now + greetDelay) }
+
+// greet tells a station that has come about the gateway, and that the hosts it
+// left behind are now reached through it.
+func (t *Tracker) greet(s *station) {
+	n, from := s.net, s.from
+	s.greetAt, s.from = never, wire.RouterID{}
+	t.send(Message{Kind: Greet, Network: n.Index, MAC: s.mac})
+	if n.RA && s.associated {
+		t.send(Message{Kind: Advertise, Network: n.Index, MAC: s.mac})
+	}
+	if !from.Valid() || n.shares(from) {
+		return
+	}
+	var behind []netip.Addr
+	for l := range t.mesh.Leases() {
+		if l.Router == from && l.Owner != s.owner && live(l) && n.covers(l.Addr) && s.onLink(l.Addr) {
+			behind = append(behind, l.Addr)
+		}
+	}
+	slices.SortFunc(behind, netip.Addr.Compare)
+	for _, addr := range behind[:min(len(behind), maxCorrections)] {
+		t.send(Message{Kind: Announce, Network: n.Index, MAC: s.mac, Target: addr})
+	}
+}
+
+func (t *Tracker) advertise(n *network) {
+	if !n.RA {
+		n.advertiseAt = never
+	} else if n.advertiseAt <= t.now {
+		t.send(Message{Kind: Advertise, Network: n.Index})
+		n.advertiseAt = t.now + advertiseInterval
+	}
+}
+
+// Known returns the addresses on a network whose traffic is no news.
+func (t *Tracker) Known(network int) []netip.Addr {
+	var addrs []netip.Addr
+	for addr, s := range t.holders {
+		if s.net.Index == network {
+			addrs = append(addrs, addr)
+		}
+	}
+	return addrs
+}
