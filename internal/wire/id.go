@@ -1,9 +1,11 @@
 package wire
 
 import (
+	"crypto/sha256"
 	"encoding/binary"
 	"encoding/hex"
 	"fmt"
+	"net/netip"
 	"strings"
 )
 
@@ -33,6 +35,14 @@ func ParseRouterID(s string) (RouterID, error) {
 		return id, fmt.Errorf("%q is reserved: a router ID is neither all zeros nor all ones", s)
 	}
 	return id, nil
+}
+
+// VirtualID returns the router ID under which stock routers see a client's
+// address: the start of the SHA-256 of its 4 or 16 bytes and its prefix length.
+func VirtualID(a netip.Addr) RouterID {
+	b := addrBytes(a)
+	sum := sha256.Sum256(append(b[:a.BitLen()/8:a.BitLen()/8], byte(a.BitLen())))
+	return RouterID(sum[:8])
 }
 
 // Valid reports whether id is neither all zeros nor all ones.

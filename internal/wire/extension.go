@@ -1,0 +1,130 @@
+package wire
+
+import (
+	"net/netip"
+	"time"
+)
+
+// Version is the version of meshd's extensions that this package speaks.
+const Version = 1
+
+// Features says which optional mechanisms a router runs.
+type Features uint8
+
+// The features.
+const (
+	FeatureReliable Features = 1 << iota
+	FeatureSpares
+)
+
+// A Beacon marks its sender as a meshd router. It travels with every Hello.
+type Beacon struct {
+	Version  uint8
+	Features Features
+	Solicit  bool // the sender lacks the receiver's IHU
+	RouterID RouterID
+	Session  uint32
+	Head     uint32     // the sender's latest change
+	Digest   uint32     // of its Adverts on this link, up to Head
+	IPv4     netip.Addr // the next hop for IPv4, where v4-via-v6 is not wanted
+}
+
+// A Range says that the Adverts and ClientUpdates in the rest of its packet are
+// everything whose latest change has a number above From, up to To.
+type Range struct {
+	Session  uint32
+	From, To uint32
+	Prompt   bool // acknowledge without delay
+	Last     bool // To is the sender's latest change
+	// Interval, if not 0, says that the sender takes no Receipts and repeats
+	// everything this often.
+	Interval time.Duration
+}
+
+// A Receipt acknowledges a session's changes up to Have.
+type Receipt struct {
+	Session uint32
+	Have    uint32
+	Resume  uint32 // if not 0, later changes have arrived from here on
+}
+
+// A Target is what an Advert leads to: a prefix, or else a router.
+type Target struct {
+	Prefix, Source netip.Prefix
+	Router         RouterID
+	Spare          bool
+}
+
+// An Advert is an Update between meshd routers. A retraction holds only Target
+// and an infinite Metric.
+type Advert struct {
+	Target
+	Metric uint16
+	Seqno  uint16
+	Label  uint16 // the sender's feasibility distance; at most Metric
+	Origin RouterID
+	Path   Path
+}
+
+// A ClientUpdate binds a client's address to an access point.
+type ClientUpdate struct {
+	Addr   netip.Addr
+	Stamp  Stamp
+	Metric uint16 // from the access point on
+	Seqno  uint16 // for stock routers
+	Router RouterID
+	Owner  [8]byte
+	Tag    uint8
+	Hold   time.Duration // in whole seconds
+	Age    time.Duration // of the association, in whole milliseconds
+}
+
+// MaxAge is the greatest age that a ClientUpdate can state.
+const MaxAge = 0xFFFFFFFF * time.Millisecond
+
+// A Request is a seqno request for any Target or, with a HopCount of 0, a route
+// request.
+type Request struct {
+	Target
+	Origin   RouterID
+	Seqno    uint16
+	HopCount uint8
+}
+
+// An Activation is a flagged retraction: the sender has lost its route, and
+// asks the receiver for one with a label below Bound that does not cross Avoid.
+type Activation struct {
+	Target
+	Origin   RouterID
+	Seqno    uint16
+	Bound    uint16
+	Avoid    Tag
+	HopCount uint8
+}
+
+// Bits of the extensions' flag bytes.
+const (
+	beaconSolicit = 1
+	beaconIPv4    = 2
+
+	rangePrompt = 1
+	rangeLast   = 2
+
+	targetFamily = 0x0F // aeWildcard for a router
+	targetSource = 0x10
+	targetSpare  = 0x20
+)
+
+func (t Target) String() string {
+	s := "router " + t.Router.String()
+	if t.Prefix.IsValid() {
+		s = t.Prefix.String()
+	}
+	if t.Source.IsValid() {
+		s += " from " + t.Source.String()
+	}
+	if t.Spare {
+		s += " (spare)"
+	}
+	return s
+}
