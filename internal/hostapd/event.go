@@ -15,9 +15,9 @@ func (m MAC) String() string { return net.HardwareAddr(m[:]).String() }
 // A Station is a client that hostapd has authorised.
 type Station struct {
 	MAC MAC
-	// UserName is what a RADIUS server accepted the station as. It is empty
-	// unless the Device asks for it, and whenever hostapd may be showing the
-	// station's own claim.
+	// UserName is the name under which 802.1X accepted the station. It is the
+	// station's own claim unless a RADIUS server replaced it, and hostapd does
+	// not say which. An arrival has one only if the Device asks for it.
 	UserName string
 	// Idle is how long a listed station has been silent; 0 if unknown.
 	Idle time.Duration

@@ -70,7 +70,7 @@ func (m *Monitor) Follow(devices []Device) {
 	for _, d := range devices {
 		if m.followers[d.Name] == nil {
 			ctx, stop := context.WithCancel(m.ctx)
-			f := &follower{Device: d, monitor: m, stop: stop, changed: make(chan struct{}, 1), evictions: make(chan eviction, 256)}
+			f := &follower{Device: d, monitor: m, stop: stop, changed: make(chan struct{}, 1), evictions: make(chan Eviction, 256)}
 			m.followers[d.Name] = f
 			m.wg.Go(func() { f.run(ctx) })
 		}
@@ -91,14 +91,25 @@ func (m *Monitor) sweep() {
 	}
 }
 
-// Evict drops a station that has moved to another AP. arrived is the time of
-// its last event that the caller knows: if it has come back since, it stays.
-func (m *Monitor) Evict(device string, mac MAC, arrived time.Time) {
+// An Eviction asks hostapd to drop a station.
+type Eviction struct {
+	Device string
+	MAC    MAC
+	// AsOf is the time of the device's last event that the caller has seen. A
+	// station that has arrived since then stays.
+	AsOf time.Time
+	// Notify sends the station a frame. One that has moved must get none: it
+	// may be in range still, and on the same channel.
+	Notify bool
+}
+
+// Evict has a station dropped soon. A Left event follows if it is.
+func (m *Monitor) Evict(e Eviction) {
 	m.mu.Lock()
 	defer m.mu.Unlock()
-	if f := m.followers[device]; f != nil {
+	if f := m.followers[e.Device]; f != nil {
 		select {
-		case f.evictions <- eviction{mac, arrived}:
+		case f.evictions <- e:
 		default: // hostapd is stuck, and will time the station out by itself
 		}
 	}
@@ -121,11 +132,6 @@ func (m *Monitor) dirChanged() {
 	}
 }
 
-type eviction struct {
-	mac     MAC
-	arrived time.Time
-}
-
 // A follower runs one session after another for a device.
 type follower struct {
 	Device
@@ -133,7 +139,7 @@ type follower struct {
 	stop    context.CancelFunc
 
 	changed   chan struct{} // the control socket may have come or gone
-	evictions chan eviction
+	evictions chan Eviction
 }
 
 func (f *follower) run(ctx context.Context) {

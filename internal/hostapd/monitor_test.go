@@ -168,36 +168,21 @@ func TestEvictionSparesAStationThatCameBack(t *testing.T) {
 	r.expect(Left, phone)
 	r.expect(Arrived, phone)
 
-	r.Evict("ap0", phone, first.At)
-	r.Evict("ap0", laptop, only.At)
+	r.Evict(Eviction{Device: "ap0", MAC: phone, AsOf: first.At})
+	r.Evict(Eviction{Device: "ap0", MAC: laptop, AsOf: only.At})
 	r.expect(Left, laptop)
 	if !ap.Holds(phone[:]) {
 		t.Error("the station that came back was evicted")
 	}
 }
 
-func TestUserNameNeedsRADIUS(t *testing.T) {
-	for name, c := range map[string]struct {
-		options  hostapdtest.Options
-		localEAP bool
-		want     string
-	}{
-		"RADIUS":      {options: hostapdtest.Options{RADIUS: true}, want: "10.42.0.9"},
-		"no server":   {},
-		"local EAP":   {options: hostapdtest.Options{RADIUS: true}, localEAP: true},
-		"basic build": {options: hostapdtest.Options{RADIUS: true, Basic: true}},
-	} {
-		t.Run(name, func(t *testing.T) {
-			r := newRig(t)
-			ap := r.attached(c.options, true)
-			if c.localEAP {
-				ap.Notify(eventLocalEAP + " " + phoneText)
-			}
-			ap.ConnectAs(phone[:], "10.42.0.9")
-			if got := r.expect(Arrived, phone).Station.UserName; got != c.want {
-				t.Errorf("got the name %q, want %q", got, c.want)
-			}
-		})
+func TestUserNames(t *testing.T) {
+	for basic, want := range map[bool]string{false: "alice", true: ""} {
+		r := newRig(t)
+		r.attached(hostapdtest.Options{Basic: basic}, true).ConnectAs(phone[:], "alice")
+		if got := r.expect(Arrived, phone).Station.UserName; got != want {
+			t.Errorf("basic build %t: got the name %q, want %q", basic, got, want)
+		}
 	}
 }
 

@@ -14,8 +14,6 @@ const (
 	// eventHandshake is the only sign of a station that returns, under
 	// protected management frames, to an AP that still holds it.
 	eventHandshake = "EAPOL-4WAY-HS-COMPLETED"
-	// eventLocalEAP comes from hostapd's own EAP server alone.
-	eventLocalEAP = "CTRL-EVENT-EAP-SUCCESS"
 )
 
 // paeAuthenticated is dot1xAuthPaeState once the server has had the last word.

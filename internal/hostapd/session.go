@@ -41,11 +41,7 @@ type session struct {
 
 	arrivals map[MAC]arrival
 	listing  map[MAC]Station // the table so far, while it is being read
-
-	// These serve Device.UserNames.
-	unnamed  []MAC // arrivals that wait for their name
-	radius   bool  // hostapd has a RADIUS server
-	localEAP bool  // but has been seen to authenticate a station by itself
+	unnamed  []MAC           // arrivals that wait for their User-Name
 }
 
 // attach asks for events. A hostapd that is starting may take long to answer.
@@ -141,7 +137,6 @@ func (s *session) request(ctx context.Context, command string) (string, error) {
 // dispatch acts on a datagram if it is an event, and reports whether it was.
 func (s *session) dispatch(datagram string) bool {
 	name, arg, isEvent := splitEvent(datagram)
-	s.localEAP = s.localEAP || name == eventLocalEAP
 	switch kind, mac, ok := ParseEvent(name, arg); {
 	case ok && kind == Arrived:
 		s.arrive(mac, name)
@@ -186,7 +181,7 @@ func (s *session) name(ctx context.Context) error {
 	reply, err := s.request(ctx, "STA "+mac.String())
 	station := Station{MAC: mac}
 	if e, ok := parseEntry(reply); ok && e.MAC == mac {
-		station.UserName = s.trusted(e).UserName
+		station.UserName = e.UserName
 	}
 	if a, here := s.arrivals[mac]; here {
 		s.report(Event{Kind: Arrived, At: a.at, Station: station})
@@ -194,25 +189,18 @@ func (s *session) name(ctx context.Context) error {
 	return err
 }
 
-// trusted returns an entry's station, without a name that no RADIUS server can
-// have set. hostapd's own EAP server admits a certificate under any name.
-func (s *session) trusted(e entry) Station {
-	if !s.radius || s.localEAP || !e.authorised {
-		e.UserName = ""
-	}
-	return e.Station
-}
-
-// evict drops a station without sending it a frame: it is elsewhere by now,
-// perhaps on the same channel.
-func (s *session) evict(ctx context.Context, e eviction) error {
+func (s *session) evict(ctx context.Context, e Eviction) error {
 	for len(s.socket.received) > 0 {
 		s.dispatch(<-s.socket.received)
 	}
-	if s.arrivals[e.mac].at.After(e.arrived) {
+	if s.arrivals[e.MAC].at.After(e.AsOf) {
 		return nil
 	}
-	_, err := s.request(ctx, "DEAUTHENTICATE "+e.mac.String()+" tx=0")
+	command := "DEAUTHENTICATE " + e.MAC.String()
+	if !e.Notify {
+		command += " tx=0"
+	}
+	_, err := s.request(ctx, command)
 	return err
 }
 
@@ -221,13 +209,6 @@ func (s *session) list(ctx context.Context) error {
 	s.listing = map[MAC]Station{}
 	defer func() { s.listing = nil }()
 
-	if s.UserNames {
-		mib, err := s.request(ctx, "MIB")
-		if err != nil {
-			return err
-		}
-		_, s.radius = field(mib, "radiusAuthServerIndex")
-	}
 	const first = "STA-FIRST"
 	command := first
 	for range 2 * maxStations {
@@ -239,7 +220,7 @@ func (s *session) list(ctx context.Context) error {
 		switch {
 		case ok:
 			if e.authorised {
-				s.listing[e.MAC] = s.trusted(e)
+				s.listing[e.MAC] = e.Station
 			}
 			command = "STA-NEXT " + e.MAC.String()
 		case strings.TrimSpace(reply) == "":

@@ -20,10 +20,9 @@ import (
 const sendTimeout = time.Second
 
 // Options say which hostapd an AP stands in for. The zero value is a full
-// build with no RADIUS server.
+// build.
 type Options struct {
-	Basic  bool // cannot list stations, like OpenWrt's wpad-basic
-	RADIUS bool // has an external authentication server
+	Basic bool // cannot list stations, like OpenWrt's wpad-basic
 }
 
 type station struct {
@@ -180,10 +179,6 @@ func (ap *AP) answer(from *net.UnixAddr, command string) string {
 		return "UNKNOWN COMMAND\n"
 	}
 	switch i := ap.find(mac); {
-	case verb == "MIB" && ap.options.RADIUS:
-		return "radiusAuthServerIndex=1\nradiusAuthServerAddress=127.0.0.1\n"
-	case verb == "MIB":
-		return ""
 	case verb == "STA-FIRST":
 		return ap.describe(0)
 	case verb != "STA" && verb != "STA-NEXT":
