@@ -1,0 +1,76 @@
+package lab
+
+import (
+	"bytes"
+	"encoding/binary"
+	"errors"
+	"math/rand/v2"
+	"os"
+	"time"
+
+	"golang.org/x/sys/unix"
+)
+
+// Delay holds each frame back for a fixed time plus a random part of jitter,
+// in each direction. Frames keep their order, as on a radio. Call it once, and
+// before Lose or Limit.
+//
+// Not every kernel has netem, so the link is cut in two and this process
+// carries the frames across.
+func (k *Link) Delay(fixed, jitter time.Duration) {
+	l := k.lab
+	near, far := k.ports[1], l.addWire()
+	l.Check(l.air.Netlink.LinkSetNoMaster(byIndex(near)), "detach a port")
+	k.ports[1] = far[1]
+	l.air.setUp(far[0], true)
+	l.plug(far[1], k.B.bridge, true)
+	l.awaitForwarding(far[1])
+
+	a, b := l.tap(near), l.tap(far[0])
+	go carry(a, b, fixed, jitter)
+	go carry(b, a, fixed, jitter)
+}
+
+// tap opens a device of the air for whole frames. Each comes with a header that
+// tells what checksums and segmentation are still owed, and is sent on with it.
+func (l *Lab) tap(index int) *os.File {
+	fd := -1
+	l.Check(l.air.Do(func() (err error) {
+		fd, err = unix.Socket(unix.AF_PACKET, unix.SOCK_RAW|unix.SOCK_NONBLOCK|unix.SOCK_CLOEXEC, 0)
+		return err
+	}), "open a packet socket")
+	file := os.NewFile(uintptr(fd), "tap")
+	l.Cleanup(func() { file.Close() })
+	l.Check(errors.Join(
+		unix.SetsockoptInt(fd, unix.SOL_PACKET, unix.PACKET_VNET_HDR, 1),
+		unix.SetsockoptInt(fd, unix.SOL_SOCKET, unix.SO_RCVBUF, socketBuffer),
+		unix.Bind(fd, &unix.SockaddrLinklayer{Ifindex: index, Protocol: binary.NativeEndian.Uint16([]byte{0, unix.ETH_P_ALL})}),
+	), "bind a packet socket")
+	return file
+}
+
+// carry copies frames, late, until from is closed.
+func carry(from, to *os.File, fixed, jitter time.Duration) {
+	type frame struct {
+		data []byte
+		due  time.Time
+	}
+	queue := make(chan frame, 4096)
+	defer close(queue)
+	go func() {
+		for f := range queue {
+			time.Sleep(time.Until(f.due))
+			_, _ = to.Write(f.data) // a frame that does not fit is lost, as on any link
+		}
+	}()
+	buffer := make([]byte, 1<<17)
+	for {
+		n, err := from.Read(buffer)
+		if errors.Is(err, os.ErrClosed) {
+			return
+		}
+		if err == nil {
+			queue <- frame{bytes.Clone(buffer[:n]), time.Now().Add(fixed + rand.N(jitter+1))}
+		}
+	}
+}

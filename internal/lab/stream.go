@@ -1,0 +1,150 @@
+package lab
+
+import (
+	"encoding/binary"
+	"net"
+	"net/netip"
+	"runtime"
+	"slices"
+	"sync"
+	"sync/atomic"
+	"time"
+
+	"golang.org/x/sys/unix"
+)
+
+// socketBuffer keeps a reader that is not scheduled from losing packets.
+const socketBuffer = 4 << 20
+
+// A Flow describes a stream of datagrams. No reply comes back.
+type Flow struct {
+	From, To *Node
+	Dst      netip.Addr // an address of To
+	Src      netip.Addr // optional
+	Rate     int        // datagrams a second
+	Size     int        // of the payload; at least 8 is sent
+}
+
+// A Stream sends numbered datagrams and records which arrive.
+type Stream struct {
+	lab      *Lab
+	interval time.Duration
+	stopped  atomic.Bool
+	sending  sync.WaitGroup
+
+	mu      sync.Mutex
+	sent    []time.Time
+	arrived []bool
+	newest  int // to have arrived; -1 at first
+}
+
+// Stream starts a flow.
+func (l *Lab) Stream(f Flow) *Stream {
+	s := &Stream{lab: l, interval: time.Second / time.Duration(f.Rate), newest: -1}
+	receiver := f.To.ListenUDP(netip.AddrPortFrom(f.Dst, 0))
+	sender := f.From.ListenUDP(netip.AddrPortFrom(f.Src, 0))
+	// Datagrams that wait for a dead next hop's address must not block the rest.
+	f.From.check(sender.SetWriteBuffer(socketBuffer), "size a socket's buffer")
+	l.Cleanup(func() {
+		sender.Close()
+		s.Stop()
+	})
+	go s.receive(receiver)
+	s.sending.Go(func() { s.send(sender, receiver.LocalAddr().(*net.UDPAddr).AddrPort(), max(8, f.Size)) })
+	return s
+}
+
+// ListenUDP opens a socket in the node, until the lab closes. The address may be invalid, for any.
+func (n *Node) ListenUDP(at netip.AddrPort) *net.UDPConn {
+	var conn *net.UDPConn
+	n.check(n.Do(func() (err error) {
+		conn, err = net.ListenUDP("udp", net.UDPAddrFromAddrPort(at))
+		return err
+	}), "open a UDP socket")
+	n.lab.Cleanup(func() { conn.Close() })
+	n.check(conn.SetReadBuffer(socketBuffer), "size a socket's buffer")
+	return conn
+}
+
+func (s *Stream) send(conn *net.UDPConn, to netip.AddrPort, size int) {
+	// A sender that busy daemons hold up would miss the very gap that it is
+	// there to measure. So it gets a thread of its own, which ends with it, and
+	// real-time priority where that is allowed.
+	runtime.LockOSThread()
+	_ = unix.SchedSetAttr(0, &unix.SchedAttr{Policy: unix.SCHED_FIFO, Priority: 1}, 0)
+
+	payload := make([]byte, size)
+	for due := time.Now(); !s.stopped.Load(); due = due.Add(s.interval) {
+		for time.Until(due) > 0 {
+			_ = unix.Nanosleep(new(unix.NsecToTimespec(int64(time.Until(due)))), nil)
+		}
+		s.mu.Lock()
+		binary.BigEndian.PutUint64(payload, uint64(len(s.sent)))
+		s.sent, s.arrived = append(s.sent, time.Now()), append(s.arrived, false)
+		s.mu.Unlock()
+		_, _ = conn.WriteToUDPAddrPort(payload, to) // no route is a loss like any other
+	}
+}
+
+func (s *Stream) receive(conn *net.UDPConn) {
+	var header [8]byte
+	for {
+		if _, err := conn.Read(header[:]); err != nil {
+			return
+		}
+		s.mu.Lock()
+		if n := binary.BigEndian.Uint64(header[:]); n < uint64(len(s.arrived)) {
+			s.arrived[n], s.newest = true, max(s.newest, int(n))
+		}
+		s.mu.Unlock()
+	}
+}
+
+// Stop ends the sending.
+func (s *Stream) Stop() {
+	s.stopped.Store(true)
+	s.sending.Wait()
+}
+
+// ArrivedSince reports whether a datagram sent after a moment has arrived.
+func (s *Stream) ArrivedSince(t time.Time) bool {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	return s.newest >= 0 && s.sent[s.newest].After(t)
+}
+
+// AwaitFlowing waits until a datagram sent from now on arrives.
+func (s *Stream) AwaitFlowing() {
+	now := time.Now()
+	s.lab.Await("the stream to flow", func() bool { return s.ArrivedSince(now) })
+}
+
+// A Loss counts the datagrams of a period.
+type Loss struct {
+	Sent, Lost int
+	Time       time.Duration // that the lost ones stand for
+}
+
+// Delivered returns the share that arrived, from 0 to 1.
+func (l Loss) Delivered() float64 { return float64(l.Sent-l.Lost) / float64(max(1, l.Sent)) }
+
+// Loss counts what was sent between two moments. It first waits for the second
+// one, and briefly for datagrams that are under way.
+func (s *Stream) Loss(from, to time.Time) Loss {
+	const grace = 250 * time.Millisecond
+	time.Sleep(time.Until(to))
+	s.lab.Within(time.Until(to.Add(grace)), func() bool { return s.ArrivedSince(to.Add(grace / 10)) })
+
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	first, _ := slices.BinarySearchFunc(s.sent, from, time.Time.Compare)
+	end, _ := slices.BinarySearchFunc(s.sent, to, time.Time.Compare)
+	loss := Loss{Sent: end - first}
+	for _, arrived := range s.arrived[first:end] {
+		if !arrived {
+			loss.Lost++
+			loss.Time += s.interval
+		}
+	}
+	return loss
+}

@@ -1,0 +1,83 @@
+package e2e
+
+import (
+	"net/netip"
+	"testing"
+	"time"
+
+	"meshd/internal/lab"
+	"meshd/internal/topo"
+)
+
+// recovery is far above what a roam or a failover takes on a busy machine, and
+// far below what plain Babel takes. The benchmarks give the real figures.
+const recovery = 3 * time.Second
+
+func TestRoamKeepsStreamsAndConnections(t *testing.T) {
+	for name, roam := range map[string]func(*lab.Client, *lab.AccessPoint) time.Time{
+		"old AP told":     (*lab.Client).RoamTold,
+		"old AP not told": (*lab.Client).Roam,
+	} {
+		t.Run(name, func(t *testing.T) {
+			l := newLab(t)
+			r, _ := l.Mesh(topo.Grid(2, 3))
+			phone := l.Client("phone")
+			a, b, c := r[2].AccessPoint(), r[5].AccessPoint(), r[4].AccessPoint()
+			lab.Start(lab.Meshd{}, r...)
+			l.AwaitConverged(r...)
+			for _, ap := range []*lab.AccessPoint{a, b, c} {
+				ap.AwaitReady()
+			}
+			phone.Roam(a)
+			r[0].AwaitPing(phone.Addr4, phone.Addr6)
+
+			streams := map[netip.Addr]*lab.Stream{}
+			for _, dst := range phone.Fixed {
+				streams[dst] = l.Stream(lab.Flow{From: r[0].Node, To: phone.Node, Dst: dst, Rate: 200})
+			}
+			transfer := l.Transfer(r[0].Node, phone.Node, phone.Addr4, 10*time.Millisecond)
+			for _, ap := range []*lab.AccessPoint{b, c, b, a, b} {
+				roam(phone, ap)
+				moved := time.Now()
+				for dst, s := range streams {
+					if _, ok := l.Within(recovery, func() bool { return s.ArrivedSince(moved) }); !ok {
+						t.Fatalf("%v is still unreachable %v after its move to %s", dst, recovery, ap.Router.Name)
+					}
+				}
+			}
+			if !transfer.Alive(l.Patience) {
+				t.Errorf("the TCP connection did not survive: %v", transfer.Err())
+			}
+			for _, router := range r {
+				router.AwaitPing(phone.Addr4, phone.Addr6)
+			}
+		})
+	}
+}
+
+func TestQuickMovesEndAtTheLastAP(t *testing.T) {
+	l := newLab(t)
+	r, _ := l.Mesh(topo.Ring(5))
+	phone := l.Client("phone")
+	for _, router := range r {
+		phone.Prepare(router.AccessPoint())
+	}
+	lab.Start(lab.Meshd{}, r...)
+	l.AwaitConverged(r...)
+	for _, router := range r {
+		router.AP.AwaitReady()
+	}
+	step := time.NewTicker(30 * time.Millisecond)
+	defer step.Stop()
+	for _, i := range []int{0, 1, 0, 3, 2, 4, 2} {
+		<-step.C
+		phone.Roam(r[i].AP)
+	}
+	// The access points that it left report the loss only now.
+	for _, i := range []int{0, 1, 3, 4} {
+		r[i].AP.Left(phone)
+	}
+	for _, router := range r {
+		router.AwaitPing(phone.Addr4, phone.Addr6)
+	}
+}
