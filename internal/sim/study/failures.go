@@ -1,0 +1,150 @@
+package study
+
+import (
+	"errors"
+	"fmt"
+	"slices"
+	"time"
+
+	"meshd/internal/plot"
+	"meshd/internal/sim"
+	"meshd/internal/topo"
+)
+
+// A failure is the silent loss of a router, or of a link.
+type failure struct {
+	router int // sim.Nowhere if a link fails
+	links  []topo.Link
+}
+
+// failuresOf returns the failure of each router, and then of each link.
+func failuresOf(g *topo.Graph) []failure {
+	var all []failure
+	for router := range g.Len() {
+		f := failure{router: router}
+		for _, l := range g.Incident(router) {
+			f.links = append(f.links, g.Links[l])
+		}
+		all = append(all, f)
+	}
+	for _, l := range g.Links {
+		all = append(all, failure{sim.Nowhere, []topo.Link{l}})
+	}
+	return all
+}
+
+func (f failure) describe(g *topo.Graph) string {
+	if f.router != sim.Nowhere {
+		return "router " + printable(g.Nodes[f.router])
+	}
+	return "link " + printable(g.Nodes[f.links[0].A]) + " - " + printable(g.Nodes[f.links[0].B])
+}
+
+func (f failure) strike(n *sim.Network) {
+	if f.router != sim.Nowhere {
+		n.Kill(f.router)
+	} else {
+		n.Cut(f.links[0].A, f.links[0].B)
+	}
+}
+
+func (f failure) undo(n *sim.Network) {
+	if f.router != sim.Nowhere {
+		n.Start(f.router)
+	} else {
+		n.Mend(f.links[0].A, f.links[0].B)
+	}
+}
+
+// use makes links carry traffic both ways.
+func use(n *sim.Network, links []topo.Link) (stop func()) {
+	var stops []func()
+	for _, l := range links {
+		stops = append(stops, n.Use(l.A, l.B), n.Use(l.B, l.A))
+	}
+	return func() {
+		for _, stop := range stops {
+			stop()
+		}
+	}
+}
+
+// forget runs until what is gone has been withdrawn everywhere.
+func forget(n *sim.Network) error {
+	n.Until(patience, 2*time.Second, func() bool { return n.Withdrawn() == nil })
+	return n.Withdrawn()
+}
+
+// survive lets the failure strike links that carry traffic, and returns each
+// broken pair's outage. It then repairs the mesh for the next failure.
+func (f failure) survive(n *sim.Network) ([]time.Duration, error) {
+	stop := use(n, f.links)
+	n.Run(2*time.Second + n.Within(time.Second))
+	f.strike(n)
+	outages, err := n.Recover(time.Minute)
+	stop()
+	err = errors.Join(err, forget(n))
+	f.undo(n)
+	return outages, errors.Join(err, boot(n))
+}
+
+// A sweep is the result of many single failures of one mesh.
+type sweep struct {
+	outages []time.Duration
+	loops   int
+	faults  []error
+}
+
+// sweepFailures tries some failures one after the other.
+func sweepFailures(g *topo.Graph, v variant, all []failure, seed uint64) sweep {
+	var s sweep
+	n := sim.New(withLoss(g, radioLoss), sim.Config{Seed: seed, Link: radio, Router: v.apply})
+	if err := boot(n); err != nil {
+		return sweep{faults: []error{err}}
+	}
+	for _, f := range all {
+		outages, err := f.survive(n)
+		if loops := n.Loops(); len(loops) > s.loops {
+			err = errors.Join(err, errors.New(loops[s.loops].String()))
+			s.loops = len(loops)
+		}
+		if err != nil {
+			s.faults = append(s.faults, fmt.Errorf("%s: %w", f.describe(g), err))
+		}
+		s.outages = append(s.outages, outages...)
+	}
+	return s
+}
+
+// sweepMesh tries every failure, in batches that each boot the mesh anew.
+func sweepMesh(g *topo.Graph, v variant) sweep {
+	batches := slices.Collect(slices.Chunk(failuresOf(g), 64))
+	parts, _ := eachSeed(len(batches), func(seed uint64) (sweep, error) {
+		return sweepFailures(g, v, batches[seed-1], seed), nil
+	})
+	var all sweep
+	for _, s := range parts {
+		all = sweep{append(all.outages, s.outages...), all.loops + s.loops, append(all.faults, s.faults...)}
+	}
+	return all
+}
+
+func failures(o Options) Report {
+	var r Report
+	table := newTable("Recovery of the pairs that a silent failure breaks",
+		"mesh", "failures", "pairs", "median", "99th percentile", "worst", "loops", "faults")
+	bars := plot.Bars{Title: "Recovery: median, with a whisker to the 99th percentile", Unit: "ms"}
+	for _, g := range o.Meshes {
+		o.Progress(printable(g.Name))
+		s := sweepMesh(g, complete)
+		median, tail := quantile(s.outages, 0.5), quantile(s.outages, 0.99)
+		table.add(g.Name, g.Len()+len(g.Links), len(s.outages), median, tail, quantile(s.outages, 1), s.loops, len(s.faults))
+		ms := func(d time.Duration) float64 { return d.Seconds() * 1000 }
+		bars.Bars = append(bars.Bars, plot.Bar{Label: g.Name, Value: ms(median), Low: ms(median), High: ms(tail)})
+		for _, err := range s.faults {
+			r.fault(printable(g.Name), err)
+		}
+	}
+	r.Tables, r.Figures = []Table{table}, []plot.Figure{bars}
+	return r
+}

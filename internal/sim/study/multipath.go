@@ -1,0 +1,148 @@
+package study
+
+import (
+	"errors"
+	"fmt"
+	"math/rand/v2"
+	"slices"
+	"time"
+
+	"meshd/internal/babel"
+	"meshd/internal/plot"
+	"meshd/internal/sim"
+	"meshd/internal/topo"
+)
+
+// The multipath paper's testbed has 13 routers, most of which hear one another,
+// between a source and a sink that do not.
+const (
+	buildingRouters = 15
+	source, sink    = 0, buildingRouters - 1
+)
+
+// denseBuilding returns such a testbed. The source and the sink each hear four
+// routers of their own. Router i has channel channels[i%len(channels)] for its
+// links to routers of the same channel, and the first one for the others; the
+// source and the sink have a radio on each.
+func denseBuilding(channels []uint8, seed uint64) *topo.Graph {
+	rng := rand.New(rand.NewPCG(seed, 0))
+	g := topo.New("building", buildingRouters)
+	channel := func(router int) uint8 { return channels[router%len(channels)] }
+	for k := 1; k <= 4; k++ {
+		g.Links[g.Connect(source, source+k)].Channel = channel(source + k)
+		g.Links[g.Connect(sink, sink-k)].Channel = channel(sink - k)
+	}
+	for a := source + 1; a < sink; a++ {
+		for b := source + 1; b < a; b++ {
+			if rng.Float64() < 0.8 {
+				l := &g.Links[g.Connect(a, b)]
+				if l.Channel = channels[0]; channel(a) == channel(b) {
+					l.Channel = channel(a)
+				}
+			}
+		}
+	}
+	return g
+}
+
+// throughput returns the Mbit/s of 16 transfers across the building.
+func throughput(channels []uint8, mode babel.Multipath, seed uint64) (float64, error) {
+	const window = 5 * time.Second
+	n := sim.New(denseBuilding(channels, seed), sim.Config{
+		Seed: seed, BitRate: 24_000_000, Link: sim.Conditions{Delay: 10 * time.Microsecond}, Router: multipath(mode),
+	})
+	if err := boot(n); err != nil {
+		return 0, err
+	}
+	flows := make([]*sim.Flow, 16)
+	for i := range flows {
+		flows[i] = n.Transfer(source, sim.Prefix(sink))
+	}
+	n.Run(window)
+	var bytes int64
+	for _, f := range flows {
+		bytes += f.Bytes
+	}
+	return float64(bytes) * 8 / 1e6 / window.Seconds(), noLoopPast(n, anyLoop)
+}
+
+var (
+	oneChannel  = []uint8{1}
+	twoChannels = []uint8{1, 11}
+)
+
+func building(o Options) Report {
+	var r Report
+	table := newTable("Throughput of 16 transfers across the building: Mbit/s", "channels", "off", "auto", "on")
+	bars := plot.Bars{Title: "Throughput across a dense building", Unit: "Mbit/s"}
+	for _, channels := range [][]uint8{oneChannel, twoChannels} {
+		row := []any{len(channels)}
+		for i, mode := range []babel.Multipath{babel.MultipathOff, babel.MultipathAuto, babel.MultipathOn} {
+			name := fmt.Sprintf("%s, %v", []string{"one channel", "two channels"}[len(channels)-1], mode)
+			o.Progress(name)
+			runs, faults := eachSeed(o.Seeds, func(seed uint64) (float64, error) { return throughput(channels, mode, seed) })
+			r.fault(name, errors.Join(faults...))
+			e := estimateOf(runs, itself)
+			p, color := e.at(0), []plot.Color{plot.Grey, plot.Blue, plot.Sky}[i]
+			row = append(row, e)
+			bars.Bars = append(bars.Bars, plot.Bar{Label: name, Color: color, Value: p.Y, Low: p.Low, High: p.High})
+		}
+		table.add(row...)
+	}
+	r.Tables, r.Figures = []Table{table}, []plot.Figure{bars}
+	return r
+}
+
+// A census counts ordered pairs of routers.
+type census struct {
+	exist int // two node-disjoint paths, by max-flow
+	found int // and the source spreads over two
+}
+
+// countDisjoint compares what the routers of a mesh use with what there is.
+func countDisjoint(n *sim.Network) (census, error) {
+	var c census
+	for a := range n.Graph.Len() {
+		for b := range a {
+			exist := n.Graph.DisjointPaths(a, b, 2) == 2
+			for _, ends := range [][2]int{{a, b}, {b, a}} {
+				paths := n.Paths(ends[0], sim.Prefix(ends[1]))
+				if exist {
+					c.exist++
+				}
+				if len(paths) < 2 {
+					continue
+				}
+				if !nodeDisjoint(paths) {
+					return c, fmt.Errorf("the paths %v share a router", paths)
+				}
+				c.found++
+			}
+		}
+	}
+	return c, nil
+}
+
+func nodeDisjoint(paths [][]int) bool {
+	var inner []int
+	for _, p := range paths {
+		inner = append(inner, p[1:len(p)-1]...)
+	}
+	slices.Sort(inner)
+	return len(slices.Compact(inner)) == len(inner)
+}
+
+func disjoint(o Options) Report {
+	var r Report
+	table := newTable("Pairs of routers with two node-disjoint paths", "mesh", "exist", "used")
+	for _, g := range o.Meshes {
+		o.Progress(printable(g.Name))
+		n := sim.New(withLoss(g, 0), sim.Config{Seed: 1, Link: radio, Router: multipath(babel.MultipathOn)})
+		r.fault(printable(g.Name), boot(n))
+		c, err := countDisjoint(n)
+		r.fault(printable(g.Name), err)
+		table.add(g.Name, c.exist, percent(c.found, c.exist))
+	}
+	r.Tables = []Table{table}
+	return r
+}

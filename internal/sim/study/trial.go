@@ -1,0 +1,90 @@
+package study
+
+import (
+	"fmt"
+	"io"
+	"time"
+
+	"meshd/internal/babel"
+	"meshd/internal/sim"
+	"meshd/internal/topo"
+)
+
+// A Trial is a scenario whose mesh and events follow from a seed.
+type Trial struct {
+	Name, Claim string
+	play        func(s stage) error
+}
+
+// Trials lists the scenarios.
+var Trials = []Trial{
+	{"quick-moves", "a client that moves every 30 ms is reached at its last AP", quickMoves},
+	{"return", "so is one that moves from A to B and back", moveAndReturn},
+	{"late-loss", "so is one whose loss is reported minutes late", lateLoss},
+	{"rejoin", "so is one that rejoins after 1, 9 or 60 s", rejoin},
+	{"clocks", "so is one among clocks an hour apart, at 1970, or stepped", wrongClocks},
+	{"partition", "so is one that moves across a partition, once that heals", partition},
+	{"ap-restart", "so is one whose old and new APs restart", apRestart},
+	{"stock-roam", "so is one that moves across stock routers, within 10 s", stockRoam},
+	{"one-failure", "no single failure makes a loop, and every pair recovers", oneFailure},
+	{"many-failures", "under several failures at once, no loop lasts past 250 ms", manyFailures},
+	{"chaos", "after restarts and one-way loss, with stock routers, all paths are shortest", chaos},
+	{"spreading", "with every router spreading, no choice of next hops loops", spreading},
+}
+
+// Run plays the trial once. If trace is not nil, it gets the packets and route
+// changes of the given routers, or of all.
+func (t Trial) Run(seed uint64, trace io.Writer, routers ...int) error {
+	return t.play(stage{seed, trace, routers})
+}
+
+// A stage builds the mesh for one run of a trial.
+type stage struct {
+	seed    uint64
+	trace   io.Writer
+	routers []int
+}
+
+// graph returns a small mesh. The seed chooses its kind and size.
+func (s stage) graph() *topo.Graph {
+	size := 5 + int(s.seed/4%12)
+	switch s.seed % 4 {
+	case 0:
+		return topo.Grid(2+size/8, 2+size%4)
+	case 1:
+		return topo.Community(size, s.seed)
+	case 2:
+		return topo.Random(size, size/4, s.seed)
+	default:
+		return topo.Random(size, size, s.seed)
+	}
+}
+
+// network returns a mesh whose links delay and reorder.
+func (s stage) network(g *topo.Graph, configure func(int, *babel.Config)) *sim.Network {
+	link := radio
+	link.Reorder = true
+	n := sim.New(g, sim.Config{Seed: s.seed, StartWithin: time.Second, Link: link, Router: configure})
+	n.Trace(s.trace, s.routers...)
+	return n
+}
+
+// lossy returns a mesh whose links also lose frames, for two seeds in three.
+func (s stage) lossy(configure func(int, *babel.Config)) *sim.Network {
+	return s.network(withLoss(s.graph(), float64(s.seed%3)*radioLoss), configure)
+}
+
+func trials(o Options) Report {
+	var r Report
+	table := newTable(fmt.Sprintf("Trials, with seeds 1 to %d", o.Seeds), "trial", "failed", "claim")
+	for _, t := range Trials {
+		o.Progress(t.Name)
+		_, faults := eachSeed(o.Seeds, func(seed uint64) (any, error) { return nil, t.Run(seed, nil) })
+		for _, err := range faults {
+			r.fault(t.Name, err)
+		}
+		table.add(t.Name, len(faults), t.Claim)
+	}
+	r.Tables = []Table{table}
+	return r
+}
