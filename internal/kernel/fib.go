@@ -1,0 +1,262 @@
+package kernel
+
+import (
+	"cmp"
+	"fmt"
+	"log/slog"
+	"net/netip"
+	"sync"
+	"time"
+
+	"golang.org/x/sys/unix"
+)
+
+// A FIB keeps the kernel's routing tables as its caller wants them. It writes
+// in the background, puts back what is deleted behind its back, and changes no
+// route that does not bear its protocol number: where another holds the same
+// prefix, table and priority, the FIB's own route waits for it to go.
+//
+// Its methods are safe for concurrent use, except Commit with itself.
+type FIB struct {
+	protocol uint8
+	log      *slog.Logger
+	foreign  func(ForeignUpdate)
+
+	work     chan struct{}
+	idle     chan struct{}
+	quit     chan struct{}
+	done     chan struct{}
+	patience *time.Timer // of Commit
+
+	mu      sync.Mutex
+	entries map[key]entry
+	dirty   []key        // a stack, so that a roam overtakes a backlog
+	failed  map[key]bool // true if a foreign route is in the way
+	unowned []placed     // to delete before anything is added
+	surplus []placed     // adopted besides an entry's own, to delete at the sweep
+	busy    bool         // something asked for is not in the kernel yet
+	swept   bool
+	stats   FIBStats
+
+	watched   []int
+	wantDump  bool
+	spreading Spreading
+	lengths   map[length]bool // of the multipath routes, since spreading began
+	wantRules bool
+}
+
+type entry struct {
+	want, have handle
+	queued     bool
+	adopted    bool // left by an earlier process, and not asked for since
+	seen       bool // during a dump
+}
+
+// A placed route is, or was, in the kernel.
+type placed struct {
+	key key
+	at  handle
+}
+
+// FIBStats describes a FIB.
+type FIBStats struct {
+	Installed int // routes that forward
+	Adopted   int // routes found at the start
+	Blocked   int // routes whose place a foreign one holds
+	Failed    int // routes that the kernel refuses
+	LastError string
+
+	Writes, Errors, Repairs, Resyncs uint64
+}
+
+// OpenFIB adopts the routes of a protocol that are in the kernel. They stay
+// until they are set, deleted or swept. The FIB calls foreign from its own
+// goroutine, with the other routes of the tables given to Watch.
+func OpenFIB(protocol int, log *slog.Logger, foreign func(ForeignUpdate)) (*FIB, error) {
+	f := &FIB{
+		protocol: uint8(protocol),
+		log:      log,
+		foreign:  foreign,
+		work:     make(chan struct{}, 1),
+		idle:     make(chan struct{}, 1),
+		quit:     make(chan struct{}),
+		done:     make(chan struct{}),
+		patience: time.NewTimer(0),
+		entries:  map[key]entry{},
+		failed:   map[key]bool{},
+		lengths:  map[length]bool{},
+	}
+	w := &writer{FIB: f}
+	var err error
+	w.requests, w.events, err = dialBoth(f.work,
+		unix.RTNLGRP_IPV4_ROUTE, unix.RTNLGRP_IPV6_ROUTE, unix.RTNLGRP_LINK, unix.RTNLGRP_IPV4_IFADDR)
+	if err != nil {
+		return nil, err
+	}
+	if err := w.adopt(); err != nil {
+		w.close()
+		return nil, fmt.Errorf("list routes: %w", err)
+	}
+	go w.run()
+	return f, nil
+}
+
+// Set asks for a route, in place of any other of the FIB's to its destination.
+// Nothing is written if the kernel has it already.
+func (f *FIB) Set(r Route) {
+	k := keyOf(r.Prefix, r.Source)
+	f.mu.Lock()
+	defer f.mu.Unlock()
+	spread := absent
+	if r.Unreachable {
+		if old := f.entries[k].want; r.Table == 0 && old != absent {
+			r.Table = int(old.Value().table)
+		}
+		f.want(k, newTarget(k, cmp.Or(r.Table, r.DefaultTable), 0, netip.Addr{}))
+	} else {
+		f.want(k, newTarget(k, cmp.Or(r.Table, r.DefaultTable), r.Priority, r.PreferredSource, r.Hop))
+		if len(r.Spread) > 1 && f.spreading.Table != 0 {
+			spread = newTarget(k, f.spreading.Table, 0, r.PreferredSource, r.Spread...)
+		}
+	}
+	f.want(k.twin(), spread)
+}
+
+// Delete asks for no route to a destination.
+func (f *FIB) Delete(prefix, source netip.Prefix) {
+	k := keyOf(prefix, source)
+	f.mu.Lock()
+	defer f.mu.Unlock()
+	f.want(k, absent)
+	f.want(k.twin(), absent)
+}
+
+func (f *FIB) want(k key, h handle) {
+	e, known := f.entries[k]
+	if !known && h == absent {
+		return
+	}
+	if k.spread && h != absent {
+		f.noteLength(k)
+	}
+	changed := e.want != h
+	e.want, e.adopted = h, false
+	if changed {
+		f.enqueue(k, e)
+	} else {
+		f.entries[k] = e
+	}
+}
+
+func (f *FIB) enqueue(k key, e entry) {
+	if !e.queued {
+		e.queued, f.busy = true, true
+		f.dirty = append(f.dirty, k)
+	}
+	f.entries[k] = e
+}
+
+// Commit starts writing what has been asked for, and waits for the kernel to
+// have it, but no longer than patience. The rest follows in the background.
+func (f *FIB) Commit(patience time.Duration) {
+	if f.settled() {
+		return
+	}
+	wake(f.work)
+	f.patience.Reset(patience)
+	defer f.patience.Stop()
+	for {
+		select {
+		case <-f.idle:
+			if f.settled() {
+				return
+			}
+		case <-f.patience.C:
+			return
+		}
+	}
+}
+
+func (f *FIB) settled() bool {
+	f.mu.Lock()
+	defer f.mu.Unlock()
+	return !f.busy
+}
+
+// Sweep deletes the adopted routes that were not asked for, and returns their
+// number.
+func (f *FIB) Sweep() int {
+	f.mu.Lock()
+	defer f.mu.Unlock()
+	return f.drop(func(e entry) bool { return e.adopted })
+}
+
+func (f *FIB) drop(selected func(entry) bool) int {
+	n := len(f.surplus)
+	f.unowned, f.surplus = append(f.unowned, f.surplus...), nil
+	for k, e := range f.entries {
+		if selected(e) {
+			f.want(k, absent)
+			n++
+		}
+	}
+	f.retry()
+	f.swept, f.busy = true, f.busy || n > 0
+	return n
+}
+
+// retry queues the routes that the kernel refused.
+func (f *FIB) retry() {
+	for k := range f.failed {
+		f.enqueue(k, f.entries[k])
+	}
+}
+
+// Installed reports whether the kernel forwards by the FIB's route.
+func (f *FIB) Installed(prefix, source netip.Prefix) bool {
+	k := keyOf(prefix, source)
+	f.mu.Lock()
+	defer f.mu.Unlock()
+	return forwards(k, f.entries[k].have)
+}
+
+func forwards(k key, h handle) bool { return !k.spread && h != absent && h.Value().count > 0 }
+
+// hold records what the kernel has for an entry.
+func (f *FIB) hold(k key, e *entry, h handle) {
+	if forwards(k, e.have) {
+		f.stats.Installed--
+	}
+	if e.have = h; forwards(k, h) {
+		f.stats.Installed++
+	}
+}
+
+// Stats returns the counters.
+func (f *FIB) Stats() FIBStats {
+	f.mu.Lock()
+	defer f.mu.Unlock()
+	s := f.stats
+	for _, blocked := range f.failed {
+		if blocked {
+			s.Blocked++
+		} else {
+			s.Failed++
+		}
+	}
+	return s
+}
+
+// Clear asks for all routes and rules to go.
+func (f *FIB) Clear() {
+	f.Spread(Spreading{})
+	f.mu.Lock()
+	defer f.mu.Unlock()
+	f.drop(func(entry) bool { return true })
+}
+
+// Close writes what has been asked for, and leaves it in the kernel.
+func (f *FIB) Close() {
+	close(f.quit)
+	<-f.done
+}
