@@ -38,6 +38,9 @@ func (n *Network) sendPacket(nd *node, p babel.Packet) {
 	nd.sent.Packets++
 	nd.sent.Bytes += int64(f.size + ethernetHeader)
 	n.tracePacket(nd.id, p)
+	if n.cfg.OnPacket != nil {
+		n.cfg.OnPacket(nd.id, f.packet)
+	}
 	if !p.Dst.IsMulticast() {
 		if f.via = nd.portTo(NodeOf(p.Dst)); f.via == nil || f.via.from != dev {
 			n.fail(fmt.Errorf("router %d sent to %v, which is not on interface %d", nd.id, p.Dst, p.Interface))

@@ -27,6 +27,8 @@ type Config struct {
 	Interface func(node int, c *babel.InterfaceConfig)
 	// OnEvent, if set, sees every event of every router. It may call Do.
 	OnEvent func(node int, e babel.Event)
+	// OnPacket, if set, sees every packet that a router sends.
+	OnPacket func(node int, p babel.Packet)
 }
 
 // A Network is a mesh in virtual time. It is not safe for concurrent use.

@@ -4,8 +4,10 @@ import (
 	"fmt"
 	"io"
 	"slices"
+	"strings"
 
 	"meshd/internal/babel"
+	"meshd/internal/wire"
 )
 
 type tracer struct {
@@ -34,7 +36,10 @@ func (n *Network) tracePacket(node int, p babel.Packet) {
 	} else if !p.Dst.IsMulticast() {
 		to = fmt.Sprint("n", NodeOf(p.Dst))
 	}
-	n.note(node, "> %s on mesh%d, %d bytes: %x", to, p.Interface, len(p.Data), p.Data)
+	n.note(node, "sends %d bytes to %s on mesh%d", len(p.Data), to, p.Interface)
+	for line := range strings.Lines(wire.Describe(p.Data)) {
+		n.note(node, "    %s", strings.TrimSpace(line))
+	}
 }
 
 func (n *Network) traceRoute(node int, c babel.RouteChange) {

@@ -11,6 +11,7 @@ import (
 	"meshd/internal/plot"
 	"meshd/internal/sim"
 	"meshd/internal/topo"
+	"meshd/internal/wire"
 )
 
 // The multipath paper's testbed has 13 routers, most of which hear one another,
@@ -132,16 +133,37 @@ func nodeDisjoint(paths [][]int) bool {
 	return len(slices.Compact(inner)) == len(inner)
 }
 
+// pathBytes returns how much of a packet its path lists take.
+func pathBytes(d *wire.Decoder, data []byte) (size int) {
+	p, err := wire.Parse(data)
+	if err != nil {
+		return 0
+	}
+	for m := range d.Messages(p) {
+		if advert, ok := m.(*wire.Advert); ok {
+			size += len(advert.Path)
+		}
+	}
+	return size
+}
+
 func disjoint(o Options) Report {
 	var r Report
-	table := newTable("Pairs of routers with two node-disjoint paths", "mesh", "exist", "used")
+	table := newTable("Pairs of routers with two node-disjoint paths, and the path lists sent at boot",
+		"mesh", "pairs", "spread over two", "lists, kB a router", "of all bytes")
 	for _, g := range o.Meshes {
 		o.Progress(printable(g.Name))
-		n := sim.New(withLoss(g, 0), sim.Config{Seed: 1, Link: radio, Router: multipath(babel.MultipathOn)})
+		var decoder wire.Decoder
+		lists := 0
+		n := sim.New(withLoss(g, 0), sim.Config{
+			Seed: 1, Link: radio, Router: multipath(babel.MultipathOn),
+			OnPacket: func(_ int, p babel.Packet) { lists += pathBytes(&decoder, p.Data) },
+		})
 		r.fault(printable(g.Name), boot(n))
 		c, err := countDisjoint(n)
 		r.fault(printable(g.Name), err)
-		table.add(g.Name, c.exist, percent(c.found, c.exist))
+		table.add(g.Name, c.exist, percent(c.found, c.exist),
+			float64(lists)/1000/float64(g.Len()), percent(lists, int(n.Sent().Bytes)))
 	}
 	r.Tables = []Table{table}
 	return r

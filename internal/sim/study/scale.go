@@ -45,17 +45,27 @@ func roamingCrowd(routers int, lasts time.Duration, seed uint64) (crowd, error) 
 	idle := n.Sent().Since(before)
 
 	before = n.Sent()
-	for range c.roams {
-		n.After(n.Within(lasts), func() {
-			client := pick(n, clients...)
-			client.Join(nextDoor(n, client))
-			c.timeRepair(n, anyRouter(n), client, n.Now())
-		})
-	}
+	c.wander(n, clients, c.roams, lasts)
 	n.Run(period)
 	extra := n.Sent().Since(before).Since(idle)
 	c.packets, c.bytes = float64(extra.Packets)/float64(c.roams), float64(extra.Bytes)/float64(c.roams)
 	return c, errors.Join(n.Reachable(), noLoopPast(n, lastingLoop))
+}
+
+// wander schedules some roams within a time, and times the repair of each.
+func (c *crowd) wander(n *sim.Network, clients []*sim.Client, roams int, within time.Duration) {
+	part, _ := n.Graph.Components(nil)
+	for range roams {
+		n.After(n.Within(within), func() {
+			client, from := pick(n, clients...), anyRouter(n)
+			if len(n.Graph.Incident(client.At())) > 0 {
+				client.Join(nextDoor(n, client))
+			}
+			if part[from] == part[client.At()] {
+				c.timeRepair(n, from, client, n.Now())
+			}
+		})
+	}
 }
 
 func (c *crowd) timeRepair(n *sim.Network, from int, client *sim.Client, since time.Duration) {

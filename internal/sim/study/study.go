@@ -60,7 +60,7 @@ func (r *Report) fault(heading string, err error) {
 	}
 }
 
-// A Table is a titled grid of text, whose first row names the columns.
+// A Table is a titled grid of text.
 type Table struct {
 	Title string
 	Rows  [][]string

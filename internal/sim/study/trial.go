@@ -45,18 +45,18 @@ type stage struct {
 	routers []int
 }
 
-// graph returns a small mesh. The seed chooses its kind and size.
-func (s stage) graph() *topo.Graph {
-	size := 5 + int(s.seed/4%12)
-	switch s.seed % 4 {
+// TrialMesh returns the small mesh on which the trials play a seed.
+func TrialMesh(seed uint64) *topo.Graph {
+	size := 5 + int(seed/4%12)
+	switch seed % 4 {
 	case 0:
 		return topo.Grid(2+size/8, 2+size%4)
 	case 1:
-		return topo.Community(size, s.seed)
+		return topo.Community(size, seed)
 	case 2:
-		return topo.Random(size, size/4, s.seed)
+		return topo.Random(size, size/4, seed)
 	default:
-		return topo.Random(size, size, s.seed)
+		return topo.Random(size, size, seed)
 	}
 }
 
@@ -71,7 +71,7 @@ func (s stage) network(g *topo.Graph, configure func(int, *babel.Config)) *sim.N
 
 // lossy returns a mesh whose links also lose frames, for two seeds in three.
 func (s stage) lossy(configure func(int, *babel.Config)) *sim.Network {
-	return s.network(withLoss(s.graph(), float64(s.seed%3)*radioLoss), configure)
+	return s.network(withLoss(TrialMesh(s.seed), float64(s.seed%3)*radioLoss), configure)
 }
 
 func trials(o Options) Report {

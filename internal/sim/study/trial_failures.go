@@ -50,7 +50,7 @@ func manyFailures(s stage) error {
 }
 
 func chaos(s stage) error {
-	g := s.graph()
+	g := TrialMesh(s.seed)
 	n := s.network(g, func(router int, c *babel.Config) {
 		switch (uint64(router) + s.seed/4) % 6 {
 		case 0, 3:
@@ -86,7 +86,7 @@ func chaos(s stage) error {
 }
 
 func spreading(s stage) error {
-	g := withLoss(s.graph(), float64(s.seed%3)*radioLoss)
+	g := withLoss(TrialMesh(s.seed), float64(s.seed%3)*radioLoss)
 	n := s.network(g, multipath(babel.MultipathOn))
 	c, err := withClient(n)
 	if err != nil {

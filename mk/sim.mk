@@ -1,0 +1,14 @@
+# The simulator's long runs. Their short forms are ordinary Go tests.
+
+# NetJSON files for the studies that take meshes, or else a generated one.
+MESHES  ?= $(or $(wildcard ../shared/data/topologies/*.json),random:100)
+STUDIES := trials outage convergence overhead failures scale building disjoint
+
+.PHONY: studies $(STUDIES:%=study-%)
+
+studies: $(STUDIES:%=study-%) ## Run every simulator study; study-NAME runs one
+
+study-failures study-disjoint: STUDY_MESHES = $(MESHES)
+
+$(STUDIES:%=study-%): study-%:
+	$(GO) run ./cmd/meshlab study $* $(STUDY_MESHES)
