@@ -84,7 +84,8 @@ func (t *Tracker) Hear(now babel.Time, clock time.Time, m Message) {
 		t.learn(n, m.MAC, m.Target, seen)
 	case Traffic:
 		// A router forwards others' packets, so the MAC must own up first.
-		if t.learnable(n, m.MAC, m.Target) && t.refusal(n, m.MAC, m.Target, Learned) == "" && t.mayReply(n) {
+		s := t.holders[m.Target]
+		if (s == nil || s.net != n) && t.learnable(n, m.MAC, m.Target) && t.refusal(n, m.MAC, m.Target, Learned) == "" && t.mayReply(n) {
 			t.probe(n, m.MAC, m.Target)
 		}
 	case Solicit:

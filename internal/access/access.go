@@ -1,0 +1,99 @@
+// Package access connects a client.Tracker to the devices where clients attach.
+// It reads and writes their ARP, neighbour discovery and DHCP through packet
+// sockets, keeps the kernel's neighbour entries, and sets up the gateway that
+// all access points share. It decides nothing about clients.
+package access
+
+import (
+	"net/netip"
+	"time"
+
+	"meshd/internal/client"
+)
+
+// DefaultGatewayMAC is the gateway's MAC in every mesh that sets no other.
+var DefaultGatewayMAC = client.MAC{0x02, 'm', 'e', 's', 'h', 'd'}
+
+// gatewayLinkLocal is the source of router advertisements at every access point.
+var gatewayLinkLocal = netip.MustParseAddr("fe80::1")
+
+// Config describes an access device, and what its clients are told.
+type Config struct {
+	Index    int
+	Name     string
+	MAC      client.MAC
+	Bridge   bool
+	Addrs    []netip.Addr // that the device has
+	Prefixes []netip.Prefix
+
+	Gateway, Gateway6 netip.Addr // either may be not valid
+	GatewayMAC        client.MAC
+
+	DHCP, RA  bool
+	DNS       []netip.Addr
+	MTU       int // 0 tells nothing
+	LeaseTime time.Duration
+}
+
+// GatewayAddrs returns the addresses that are the same at every access point.
+func (c *Config) GatewayAddrs() []netip.Addr {
+	var addrs []netip.Addr
+	if c.Gateway.IsValid() {
+		addrs = append(addrs, c.Gateway)
+	}
+	if c.Gateway6.IsValid() && !c.Gateway6.IsLinkLocalUnicast() {
+		addrs = append(addrs, c.Gateway6)
+	}
+	if c.routesIPv6() {
+		addrs = append(addrs, c.linkLocal())
+	}
+	return addrs
+}
+
+func (c *Config) routesIPv6() bool { return c.RA || c.Gateway6.IsValid() }
+
+// linkLocal returns the source of neighbour discovery messages. Answers are
+// read from the packet socket, so the device need not have the address.
+func (c *Config) linkLocal() netip.Addr {
+	switch m := c.MAC; {
+	case c.Gateway6.IsLinkLocalUnicast():
+		return c.Gateway6
+	case c.routesIPv6():
+		return gatewayLinkLocal
+	default:
+		return netip.AddrFrom16([16]byte{0xFE, 0x80, 8: m[0] ^ 2, m[1], m[2], 0xFF, 0xFE, m[3], m[4], m[5]})
+	}
+}
+
+// routerMAC returns the MAC under which this router speaks for an address.
+func (c *Config) routerMAC(addr netip.Addr) client.MAC {
+	if addr.Is4() && c.Gateway.IsValid() || addr.Is6() && c.routesIPv6() {
+		return c.GatewayMAC
+	}
+	return c.MAC
+}
+
+// prefixOf returns the access prefix that holds an address.
+func (c *Config) prefixOf(addr netip.Addr) (netip.Prefix, bool) {
+	for _, p := range c.Prefixes {
+		if p.Contains(addr) {
+			return p, true
+		}
+	}
+	return netip.Prefix{}, false
+}
+
+// resolvers returns the DNS servers of one family. With none configured in
+// either, the gateway stands in: OpenWrt runs a resolver.
+func (c *Config) resolvers(gateway netip.Addr, is4 bool) []netip.Addr {
+	if len(c.DNS) == 0 && gateway.IsGlobalUnicast() {
+		return []netip.Addr{gateway}
+	}
+	var addrs []netip.Addr
+	for _, addr := range c.DNS {
+		if addr.Is4() == is4 {
+			addrs = append(addrs, addr)
+		}
+	}
+	return addrs
+}

@@ -1,0 +1,196 @@
+package access
+
+import (
+	"errors"
+	"fmt"
+	"net"
+	"net/netip"
+	"os"
+	"slices"
+	"sync/atomic"
+	"time"
+
+	"github.com/mdlayher/packet"
+	"golang.org/x/net/bpf"
+	"golang.org/x/sys/unix"
+
+	"meshd/internal/client"
+)
+
+const (
+	// controlBuffer holds the frames of a few hundred clients that start at once.
+	controlBuffer = 512 << 10
+	// trafficPause follows each packet of an unknown source. With a buffer of a
+	// few frames, it bounds what a refused host's flood can cost.
+	trafficPause  = 5 * time.Millisecond
+	trafficBuffer = 8 << 10
+)
+
+// Counters count the frames that were dropped. Several devices may share them.
+type Counters struct {
+	MalformedARP, MalformedND, MalformedDHCP atomic.Uint64
+	Unsent                                   atomic.Uint64
+}
+
+// A Device hears and speaks on an access device. Its methods never wait for the
+// network, and are for one goroutine.
+type Device struct {
+	config   atomic.Pointer[Config]
+	counters *Counters
+	control  *packet.Conn
+	traffic  *packet.Conn
+}
+
+// Open starts to listen. It calls hear from goroutines of its own, which end
+// after Close.
+func Open(cfg Config, counters *Counters, hear func(Input)) (*Device, error) {
+	d := &Device{counters: counters}
+	var err error
+	if d.control, err = listen(cfg, controlBuffer); err != nil {
+		return nil, err
+	}
+	if d.traffic, err = listen(cfg, trafficBuffer); err != nil {
+		d.control.Close()
+		return nil, err
+	}
+	if err := errors.Join(d.hearAll(cfg), d.Configure(cfg)); err != nil {
+		d.Close()
+		return nil, err
+	}
+	go d.read(d.control, (*Config).decode, hear)
+	go d.read(d.traffic, (*Config).decodeTraffic, func(in Input) {
+		hear(in)
+		time.Sleep(trafficPause)
+	})
+	return d, nil
+}
+
+// listen opens a socket that keeps nothing yet. It takes every protocol, for
+// only such a socket sees a frame before the gateway's macvlan takes it.
+func listen(cfg Config, buffer int) (*packet.Conn, error) {
+	nothing, err := bpf.Assemble(skip)
+	if err != nil {
+		return nil, fmt.Errorf("assemble filter: %w", err)
+	}
+	conn, err := packet.Listen(&net.Interface{Index: cfg.Index, Name: cfg.Name}, packet.Raw, unix.ETH_P_ALL, &packet.Config{Filter: nothing})
+	if err != nil {
+		return nil, fmt.Errorf("open a packet socket on %s: %w", cfg.Name, err)
+	}
+	// These only save work or frames, and old kernels and user namespaces refuse them.
+	_ = withSocket(conn, func(fd int) error {
+		_ = unix.SetsockoptInt(fd, unix.SOL_PACKET, unix.PACKET_IGNORE_OUTGOING, 1)
+		_ = unix.SetsockoptInt(fd, unix.SOL_SOCKET, unix.SO_RCVBUF, buffer)
+		return unix.SetsockoptInt(fd, unix.SOL_SOCKET, unix.SO_RCVBUFFORCE, buffer)
+	})
+	return conn, nil
+}
+
+// hearAll asks for the multicast groups of all hosts' addresses. A snooping
+// bridge passes them up only if it is promiscuous.
+func (d *Device) hearAll(cfg Config) error {
+	request := unix.PacketMreq{Ifindex: int32(cfg.Index), Type: unix.PACKET_MR_ALLMULTI}
+	if cfg.Bridge {
+		request.Type = unix.PACKET_MR_PROMISC
+	}
+	err := withSocket(d.control, func(fd int) error {
+		return unix.SetsockoptPacketMreq(fd, unix.SOL_PACKET, unix.PACKET_ADD_MEMBERSHIP, &request)
+	})
+	if err != nil {
+		return fmt.Errorf("hear multicast on %s: %w", cfg.Name, err)
+	}
+	return nil
+}
+
+func withSocket(conn *packet.Conn, f func(fd int) error) error {
+	raw, err := conn.SyscallConn()
+	if err != nil {
+		return err
+	}
+	var inner error
+	err = raw.Control(func(fd uintptr) { inner = f(int(fd)) })
+	return errors.Join(err, inner)
+}
+
+// Configure applies a new configuration of the same device.
+func (d *Device) Configure(cfg Config) error {
+	d.config.Store(&cfg)
+	return setFilter(d.control, incoming(), cfg.controlFilter())
+}
+
+// Watch asks for a Traffic message when a host uses an address that is not among
+// the known ones. After an error there are none.
+func (d *Device) Watch(known []netip.Addr) error {
+	cfg := d.config.Load()
+	err := setFilter(d.traffic, incoming(), cfg.forRouter(), cfg.trafficFilter(known))
+	if err != nil {
+		return errors.Join(err, setFilter(d.traffic, skip))
+	}
+	return nil
+}
+
+func setFilter(conn *packet.Conn, parts ...program) error {
+	raw, err := bpf.Assemble(slices.Concat(parts...))
+	if err == nil {
+		err = conn.SetBPF(raw)
+	}
+	if err != nil {
+		return fmt.Errorf("set packet filter: %w", err)
+	}
+	return nil
+}
+
+func (d *Device) read(conn *packet.Conn, decode func(*Config, []byte) (Input, error), hear func(Input)) {
+	frame := make([]byte, maxFrame)
+	for {
+		n, _, err := conn.ReadFrom(frame)
+		if errno := unix.Errno(0); errors.As(err, &errno) && errno != unix.EBADF {
+			continue // the device went down, which a socket reports once
+		} else if err != nil {
+			return
+		}
+		switch in, err := decode(d.config.Load(), frame[:n]); {
+		case err == nil:
+			hear(in)
+		case errors.Is(err, errARP):
+			d.counters.MalformedARP.Add(1)
+		case errors.Is(err, errND):
+			d.counters.MalformedND.Add(1)
+		case errors.Is(err, errDHCP):
+			d.counters.MalformedDHCP.Add(1)
+		}
+	}
+}
+
+// Send sends a message. One that cannot be sent is counted: all are repeated or
+// asked for again.
+func (d *Device) Send(m client.Message) {
+	frames, err := d.config.Load().encode(m)
+	if err != nil {
+		d.counters.Unsent.Add(1)
+		return
+	}
+	for _, frame := range frames {
+		d.write(frame)
+	}
+}
+
+// Reply answers a DHCP request.
+func (d *Device) Reply(r *Request, reply client.DHCP) { d.write(d.config.Load().encodeDHCP(r, reply)) }
+
+// write goes past the runtime's poller, which would wait for a full queue.
+func (d *Device) write(frame []byte) {
+	err := withSocket(d.control, func(fd int) error {
+		_, err := unix.Write(fd, frame)
+		return os.NewSyscallError("write", err)
+	})
+	if err != nil {
+		d.counters.Unsent.Add(1)
+	}
+}
+
+// Close stops listening. The kernel takes tens of milliseconds to close a packet
+// socket, and Close does not wait for that.
+func (d *Device) Close() {
+	go d.control.Close()
+	go d.traffic.Close()
+}

@@ -1,0 +1,134 @@
+package access
+
+import (
+	"net/netip"
+	"slices"
+
+	"github.com/insomniacslk/dhcp/dhcpv4"
+	"golang.org/x/net/bpf"
+)
+
+// Offsets in a frame.
+const (
+	etherType  = 12
+	sourceIPv4 = ethernetLen + 12
+	sourceIPv6 = ethernetLen + 8
+)
+
+const (
+	maxFrame = 2048
+	// maxKnown keeps the traffic filter within the kernel's 4096 instructions.
+	maxKnown = 3000
+	// packetOutgoing is PACKET_OUTGOING; lower types are all incoming.
+	packetHost, packetOutgoing = 0, 4
+)
+
+// A program is a classic BPF filter, or a part of one.
+type program = []bpf.Instruction
+
+var (
+	keep = program{bpf.RetConstant{Val: maxFrame}}
+	skip = program{bpf.RetConstant{}}
+)
+
+// when runs a body only if the accumulator passes a test.
+func when(test bpf.JumpTest, value uint32, body ...program) program {
+	joined := slices.Concat(body...)
+	return append(program{bpf.JumpIf{Cond: test, Val: value, SkipTrue: 1}, bpf.Jump{Skip: uint32(len(joined))}}, joined...)
+}
+
+func load(offset, size int) program {
+	return program{bpf.LoadAbsolute{Off: uint32(offset), Size: size}}
+}
+
+// incoming skips what this router sends, and the frames of VLANs, which are
+// other networks.
+func incoming() program {
+	return slices.Concat(
+		program{bpf.LoadExtension{Num: bpf.ExtVLANTagPresent}}, when(bpf.JumpNotEqual, 0, skip),
+		program{bpf.LoadExtension{Num: bpf.ExtType}}, when(bpf.JumpGreaterOrEqual, packetOutgoing, skip),
+	)
+}
+
+// controlFilter keeps ARP, neighbour discovery, beacons and DHCP requests.
+func (c *Config) controlFilter() program {
+	var dhcp program
+	if c.DHCP {
+		dhcp = when(bpf.JumpEqual, typeIPv4,
+			load(ethernetLen+9, 1), when(bpf.JumpNotEqual, protoUDP, skip),
+			load(ethernetLen+6, 2), when(bpf.JumpBitsSet, 0x1FFF, skip), // a later fragment
+			program{bpf.LoadMemShift{Off: ethernetLen}, bpf.LoadIndirect{Off: ethernetLen + 2, Size: 2}},
+			when(bpf.JumpEqual, dhcpv4.ServerPort, keep), skip)
+	}
+	return slices.Concat(
+		load(etherType, 2),
+		when(bpf.JumpEqual, typeARP, keep),
+		when(bpf.JumpEqual, typeBeacon, keep),
+		dhcp,
+		when(bpf.JumpEqual, typeIPv6,
+			load(ethernetLen+6, 1), when(bpf.JumpNotEqual, protoICMPv6, skip),
+			load(ethernetLen+ipv6Len, 1),
+			when(bpf.JumpEqual, routerSolicitation, keep),
+			when(bpf.JumpEqual, neighbourSolicitation, keep),
+			when(bpf.JumpEqual, neighbourAdvertisement, keep)),
+		skip)
+}
+
+// trafficFilter keeps packets for this router whose source is in an access
+// prefix and not known. A host whose caches hold the gateway asks nothing, so
+// its first packet is the only sign of a new address.
+func (c *Config) trafficFilter(known []netip.Addr) program {
+	if len(known) > maxKnown {
+		return skip
+	}
+	var keys4, keys6 []uint32
+	for _, addr := range known {
+		if b := addr.As16(); addr.Is4() {
+			keys4 = append(keys4, be.Uint32(b[12:]))
+		} else {
+			keys6 = append(keys6, be.Uint32(b[12:]))
+		}
+	}
+	return slices.Concat(
+		load(etherType, 2),
+		when(bpf.JumpEqual, typeIPv4, c.inPrefixes(sourceIPv4, 32), load(sourceIPv4, 4), keepUnless(keys4)),
+		when(bpf.JumpEqual, typeIPv6, c.inPrefixes(sourceIPv6, 128), load(sourceIPv6+12, 4), keepUnless(keys6)),
+		skip)
+}
+
+// forRouter skips frames for any MAC but the device's and the gateway's.
+func (c *Config) forRouter() program {
+	return slices.Concat(program{bpf.LoadExtension{Num: bpf.ExtType}}, when(bpf.JumpNotEqual, packetHost,
+		load(0, 4), when(bpf.JumpNotEqual, be.Uint32(c.GatewayMAC[:]), skip),
+		load(4, 2), when(bpf.JumpNotEqual, uint32(be.Uint16(c.GatewayMAC[4:])), skip)))
+}
+
+// inPrefixes skips a packet unless the first word of its source fits a prefix
+// of its family.
+func (c *Config) inPrefixes(offset, bitLen int) program {
+	tests := skip
+	for _, p := range c.Prefixes {
+		if p.Addr().BitLen() == bitLen {
+			mask := ^(^uint32(0) >> min(p.Bits(), 32))
+			tests = slices.Concat(
+				load(offset, 4), program{bpf.ALUOpConstant{Op: bpf.ALUOpAnd, Val: mask}},
+				when(bpf.JumpNotEqual, be.Uint32(p.Addr().AsSlice())&mask, tests))
+		}
+	}
+	return tests
+}
+
+// keepUnless keeps a packet unless the accumulator is among the keys. It
+// searches by halves, since it runs for every packet that clients send.
+func keepUnless(keys []uint32) program {
+	const leaf = 16
+	slices.Sort(keys)
+	if half := len(keys) / 2; len(keys) > leaf {
+		return slices.Concat(when(bpf.JumpLessThan, keys[half], keepUnless(keys[:half])), keepUnless(keys[half:]))
+	}
+	var p program
+	for i, key := range keys {
+		p = append(p, bpf.JumpIf{Cond: bpf.JumpEqual, Val: key, SkipTrue: uint8(len(keys) - i)})
+	}
+	return slices.Concat(p, keep, skip)
+}

@@ -1,0 +1,167 @@
+package access
+
+import (
+	"bytes"
+	"encoding/binary"
+	"errors"
+	"net/netip"
+	"slices"
+
+	"meshd/internal/client"
+	"meshd/internal/wire"
+)
+
+const (
+	ethernetLen = 14
+	ipv4Len     = 20
+	ipv6Len     = 40
+
+	typeIPv4   = 0x0800
+	typeARP    = 0x0806
+	typeIPv6   = 0x86DD
+	typeBeacon = 0x88B5 // IEEE 802's first for local experiments
+
+	protoUDP    = 17
+	protoICMPv6 = 58
+)
+
+var (
+	be        = binary.BigEndian
+	broadcast = client.MAC{0xFF, 0xFF, 0xFF, 0xFF, 0xFF, 0xFF}
+
+	// beaconMagic ends in a version. A reader ignores what follows the router ID.
+	beaconMagic = []byte("meshd\x01")
+)
+
+// Why a frame is dropped.
+var (
+	errARP     = errors.New("malformed ARP")
+	errND      = errors.New("malformed neighbour discovery")
+	errDHCP    = errors.New("malformed DHCP")
+	errIgnored = errors.New("not for meshd")
+)
+
+// An Input is a frame that was heard: a DHCP request, or else a Message.
+type Input struct {
+	Message client.Message
+	Request *Request
+}
+
+// decode reads a frame that the control filter let through.
+func (c *Config) decode(frame []byte) (in Input, err error) {
+	if len(frame) < ethernetLen {
+		return in, errIgnored
+	}
+	src, body := client.MAC(frame[6:]), frame[ethernetLen:]
+	if src == c.MAC || src == c.GatewayMAC {
+		return in, errIgnored // another router, speaking as the gateway
+	}
+	switch be.Uint16(frame[12:]) {
+	case typeARP:
+		in.Message, err = decodeARP(src, body)
+	case typeIPv6:
+		in.Message, err = decodeND(body)
+	case typeIPv4:
+		in.Request, err = c.decodeDHCP(src, body)
+	case typeBeacon:
+		in.Message, err = decodeBeacon(body)
+	default:
+		err = errIgnored
+	}
+	in.Message.Network, in.Message.MAC = c.Index, src
+	return in, err
+}
+
+// decodeTraffic reads the source of a frame that the traffic filter let through.
+func (c *Config) decodeTraffic(frame []byte) (Input, error) {
+	var addr netip.Addr
+	switch {
+	case len(frame) >= ethernetLen+ipv4Len && be.Uint16(frame[12:]) == typeIPv4:
+		addr = netip.AddrFrom4([4]byte(frame[sourceIPv4:]))
+	case len(frame) >= ethernetLen+ipv6Len && be.Uint16(frame[12:]) == typeIPv6:
+		addr = netip.AddrFrom16([16]byte(frame[sourceIPv6:]))
+	default:
+		return Input{}, errIgnored
+	}
+	return Input{Message: client.Message{Kind: client.Traffic, Network: c.Index, MAC: client.MAC(frame[6:]), Target: addr}}, nil
+}
+
+func decodeBeacon(b []byte) (client.Message, error) {
+	rest, ok := bytes.CutPrefix(b, beaconMagic)
+	if !ok || len(rest) < len(wire.RouterID{}) || !wire.RouterID(rest).Valid() {
+		return client.Message{}, errIgnored // others experiment with this type too
+	}
+	return client.Message{Kind: client.Beacon, Router: wire.RouterID(rest)}, nil
+}
+
+// encode returns the frames that carry a message.
+func (c *Config) encode(m client.Message) ([][]byte, error) {
+	if m.MAC == (client.MAC{}) {
+		m.MAC = broadcast
+	}
+	switch {
+	case m.Kind == client.Beacon:
+		return [][]byte{ethernet(m.MAC, c.MAC, typeBeacon, beaconMagic, m.Router[:])}, nil
+	case m.Kind == client.Greet:
+		return c.greetings(m.MAC)
+	case m.Target.Is4():
+		return [][]byte{c.encodeARP(m)}, nil
+	}
+	frame, err := c.encodeND(m)
+	return [][]byte{frame}, err
+}
+
+// greetings announces the addresses that a station may use as its gateway. That
+// mends its caches where access points do not share a MAC.
+func (c *Config) greetings(to client.MAC) ([][]byte, error) {
+	var frames [][]byte
+	for _, addr := range c.routerAddrs() {
+		more, err := c.encode(client.Message{Kind: client.Announce, MAC: to, Target: addr})
+		if err != nil {
+			return nil, err
+		}
+		frames = append(frames, more...)
+	}
+	return frames, nil
+}
+
+// routerAddrs returns the gateway's addresses or, where meshd sets up no
+// gateway, those that the operator gave the device.
+func (c *Config) routerAddrs() []netip.Addr {
+	if addrs := c.GatewayAddrs(); len(addrs) > 0 {
+		return addrs
+	}
+	return slices.DeleteFunc(slices.Clone(c.Addrs), func(addr netip.Addr) bool {
+		_, inside := c.prefixOf(addr)
+		return !inside && addr != gatewayLinkLocal
+	})
+}
+
+func ethernet(dst, src client.MAC, kind uint16, parts ...[]byte) []byte {
+	frame := be.AppendUint16(slices.Concat(dst[:], src[:]), kind)
+	return append(frame, slices.Concat(parts...)...)
+}
+
+// checksum is the Internet checksum (RFC 1071). Only the last part may have an
+// odd length. It is zero over data that holds its own checksum.
+func checksum(parts ...[]byte) uint16 {
+	var sum uint32
+	for _, b := range parts {
+		for ; len(b) >= 2; b = b[2:] {
+			sum += uint32(be.Uint16(b))
+		}
+		if len(b) == 1 {
+			sum += uint32(b[0]) << 8
+		}
+	}
+	for sum > 0xFFFF {
+		sum = sum>>16 + sum&0xFFFF
+	}
+	return ^uint16(sum)
+}
+
+// transportChecksum covers a payload and its pseudo-header, in either family.
+// addrs is the source followed by the destination.
+func transportChecksum(addrs []byte, proto byte, payload []byte) uint16 {
+	return checksum(addrs, be.AppendUint16([]byte{0, proto}, uint16(len(payload))), payload)
+}
