@@ -45,7 +45,10 @@ func SocketOf(path string) (string, error) {
 	if err != nil {
 		return "", fmt.Errorf("reading the configuration: %w", err)
 	}
-	sections, _ := uci.Parse(path, data)
+	sections, err := uci.Parse(path, data)
+	if err != nil {
+		sections = uci.Salvage(data)
+	}
 	r := newReader(path)
 	for _, s := range sections {
 		if s.Type == "meshd" {

@@ -27,11 +27,16 @@ func (ps Problems) Error() string {
 }
 
 // Quote makes a word from a file safe for a terminal or a log: escaped, of
-// bounded length, and hidden if it looks like a secret key.
+// bounded length, and hidden if it seems to hold a secret key.
 func Quote(word string) string {
-	const longest, shortestKey = 80, 20
-	if len(word) >= shortestKey && strings.Trim(word, "0123456789abcdefABCDEF") == "" {
-		return Hidden
+	const longest, shortestKey = 80, 24
+	digits := 0
+	for _, r := range word {
+		if digits++; !strings.ContainsRune("0123456789abcdefABCDEF", r) {
+			digits = 0
+		} else if digits == shortestKey {
+			return Hidden
+		}
 	}
 	if len(word) > longest {
 		return strconv.Quote(word[:longest]) + "..."

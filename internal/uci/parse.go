@@ -25,14 +25,35 @@ type optionKey struct {
 	name    string
 }
 
-// Parse returns a file's sections, or a textfile.Problem and the sections that
-// came before it. The name is for messages only.
+// Parse returns a file's sections, or a textfile.Problem. The name is for messages only.
 func Parse(name string, data []byte) ([]*Section, error) {
 	text, err := textfile.Decode(name, data)
 	if err != nil {
 		return nil, err
 	}
-	p := parser{named: map[string]*Section{}, options: map[optionKey]*Option{}}
+	p := newParser()
+	if err := p.parse(text); err != nil {
+		return nil, textfile.Problem{File: name, Line: p.line, Message: err.Error()}
+	}
+	return p.sections, nil
+}
+
+// Salvage returns what the sound lines of a faulty file say.
+func Salvage(data []byte) []*Section {
+	text, _ := textfile.Decode("", data) // a file that is not text says nothing
+	p := newParser()
+	for line := range strings.Lines(text) {
+		_ = p.parse(line)
+	}
+	return p.sections
+}
+
+func newParser() *parser {
+	return &parser{named: map[string]*Section{}, options: map[optionKey]*Option{}}
+}
+
+// parse leaves the line of a faulty statement in p.line.
+func (p *parser) parse(text string) error {
 	for s := (scanner{rest: text, line: 1}); s.rest != ""; {
 		p.line = s.line
 		words, err := s.statement()
@@ -40,10 +61,10 @@ func Parse(name string, data []byte) ([]*Section, error) {
 			err = p.statement(words)
 		}
 		if err != nil {
-			return p.sections, textfile.Problem{File: name, Line: p.line, Message: err.Error()}
+			return err
 		}
 	}
-	return p.sections, nil
+	return nil
 }
 
 func (p *parser) statement(words []string) error {
