@@ -35,9 +35,8 @@ func student(freedom int) float64 {
 	if table := []float64{63.657, 9.925, 5.841, 4.604, 4.032, 3.707, 3.499, 3.355, 3.250}; freedom <= len(table) {
 		return table[freedom-1]
 	}
-	const z = 2.5758
 	v := float64(freedom)
-	return z + (z*z*z+z)/(4*v) + (5*z*z*z*z*z+16*z*z*z+3*z)/(96*v*v)
+	return 2.5758 + 4.9165/v + 8.8348/(v*v) + 12.144/(v*v*v)
 }
 
 func (e estimate) String() string {
