@@ -139,8 +139,8 @@ func pathBytes(d *wire.Decoder, data []byte) (size int) {
 	if err != nil {
 		return 0
 	}
-	for m := range d.Messages(p) {
-		if advert, ok := m.(*wire.Advert); ok {
+	for m, err := range d.Messages(p) {
+		if advert, ok := m.(*wire.Advert); ok && err == nil {
 			size += len(advert.Path)
 		}
 	}
