@@ -70,8 +70,10 @@ type Access struct {
 	MTU       int // told to clients; 0 tells nothing
 	LeaseTime time.Duration
 
-	Learn    bool // take addresses from ARP and neighbour discovery
-	Identity bool // take addresses from the User-Name that RADIUS returns
+	Learn bool // take addresses from ARP and neighbour discovery
+	// IdentitySecret, if set, marks the User-Names from RADIUS that hold a
+	// client's addresses.
+	IdentitySecret string
 
 	MaxClients   int // on this device
 	MaxAddresses int // of one client
@@ -121,7 +123,7 @@ func Default() *Config {
 
 // DefaultAccess returns an access section's defaults.
 func DefaultAccess() Access {
-	return Access{LeaseTime: time.Hour, Learn: true, MaxClients: 1024, MaxAddresses: 8, DHCPRate: 200}
+	return Access{LeaseTime: 10 * time.Minute, Learn: true, MaxClients: 1024, MaxAddresses: 16, DHCPRate: 200}
 }
 
 // Socket returns the path of the daemon's control socket.

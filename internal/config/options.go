@@ -111,7 +111,7 @@ func (a *Access) options() []option {
 		one("lease_time", &a.LeaseTime, duration("s", 10*time.Second, 30*day)),
 
 		one("learn", &a.Learn, ParseBool),
-		one("identity", &a.Identity, ParseBool),
+		hidden(one("identity_secret", &a.IdentitySecret, identitySecret)),
 
 		one("max_clients", &a.MaxClients, integer(1, maxLimit)),
 		one("max_addresses", &a.MaxAddresses, integer(1, 64)),

@@ -189,3 +189,11 @@ func secret(s string) ([]byte, error) {
 	}
 	return b, nil
 }
+
+// identitySecret must be too long for a client to guess.
+func identitySecret(s string) (string, error) {
+	if len(s) < 16 || strings.ContainsFunc(s, func(r rune) bool { return r <= ' ' || r > '~' || r == '@' }) {
+		return "", errors.New("is not 16 or more ASCII characters, without spaces or @; make one with `hexdump -vn16 -e '16/1 \"%02x\"' /dev/urandom`")
+	}
+	return s, nil
+}
