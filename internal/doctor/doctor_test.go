@@ -1,0 +1,146 @@
+package doctor
+
+import (
+	"errors"
+	"net/netip"
+	"slices"
+	"strings"
+	"testing"
+
+	"meshd/internal/api"
+	"meshd/internal/config"
+	"meshd/internal/kernel"
+)
+
+// The places of the devices in a healthy router's Links.
+const (
+	lo = iota
+	mesh
+	bridge
+	radio
+	wan
+)
+
+func addresses(texts ...string) []kernel.Address {
+	var all []kernel.Address
+	for _, s := range texts {
+		all = append(all, kernel.Address{Prefix: netip.MustParsePrefix(s)})
+	}
+	return all
+}
+
+func healthy(t *testing.T, moreConfig string) *Facts {
+	t.Helper()
+	cfg, err := config.Parse("f", []byte(`
+		config meshd main; list announce 10.0.0.1
+		config interface; option device mesh0
+		config access clients; option network clients; list prefix 10.42.0.0/16; option gateway 10.42.0.1
+		`+moreConfig))
+	if err != nil {
+		t.Fatal(err)
+	}
+	links := []kernel.Link{
+		lo:     {Name: "lo", Addresses: addresses("127.0.0.1/8", "10.0.0.1/32")},
+		mesh:   {Name: "mesh0", Addresses: addresses("fe80::1/64")},
+		bridge: {Name: "br-clients", Kind: "bridge", Addresses: addresses("10.42.0.1/16")},
+		radio:  {Name: "ap0", Wireless: true, Master: bridge + 1},
+		wan:    {Name: "wan", Addresses: addresses("192.168.1.2/24")},
+	}
+	for i := range links {
+		links[i].Index, links[i].MTU, links[i].Up, links[i].Carrier = i+1, 1500, true, true
+	}
+	return &Facts{
+		Config:      cfg,
+		Links:       links,
+		Networks:    map[string]string{"clients": "br-clients"},
+		Hostapd:     []string{"ap0"},
+		Sysctls:     map[string]string{"ipv4/ip_forward": "1", "ipv6/conf/all/forwarding": "1"},
+		RuledTables: []int{255, 254},
+		BabelPort:   []Process{{7, "meshd"}},
+		Daemon: &Views{
+			Status:     api.Status{PID: 7, RouterID: "A", Interfaces: []api.Interface{{Device: "mesh0", State: "up", Neighbours: 1}}},
+			Neighbours: []api.Neighbour{{Address: "fe80::2", Interface: "mesh0", State: "up"}},
+			Routes: []api.Route{
+				{Prefix: "10.0.0.1/32", Local: true, Reachable: true},
+				{Prefix: "0.0.0.0/0", Reachable: true},
+				{Prefix: "10.42.0.0/16", Reachable: true},
+			},
+		},
+	}
+}
+
+func TestHealthyRouter(t *testing.T) {
+	if r := Diagnose(healthy(t, "")); !r.Healthy || len(r.Findings) > 0 || len(r.Passed) != 8 {
+		t.Errorf("%+v", r)
+	}
+}
+
+func TestEachFaultMakesOneFinding(t *testing.T) {
+	hear := func(prefix string) func(*Facts) {
+		return func(f *Facts) { f.Daemon.Routes[1] = api.Route{Prefix: prefix, Reachable: true, RouterID: "B"} }
+	}
+	for _, c := range []struct {
+		severity Severity
+		want     string
+		config   string
+		harm     func(*Facts)
+	}{
+		{Problem, "disabled", "config meshd main; option enabled 0", nil},
+		{Problem, "not running", "", func(f *Facts) { f.Daemon, f.DaemonError, f.BabelPort = nil, errors.New("not running"), nil }},
+		{Problem, "f:3: bad", "", func(f *Facts) { f.Daemon.Status.ConfigError = "f:3: bad" }},
+		{Problem, "babeld (process 9)", "", func(f *Facts) { f.BabelPort = append(f.BabelPort, Process{9, "babeld"}) }},
+		{Problem, "6696 is taken", "", func(f *Facts) { f.BabelPort = append(f.BabelPort, Process{}) }},
+
+		{Problem, "IPv4 forwarding is off", "", func(f *Facts) { f.Sysctls["ipv4/ip_forward"], f.Sysctls["ipv4/conf/mesh0/forwarding"] = "0", "0" }},
+		{Problem, "IPv6 forwarding is off", "", func(f *Facts) { f.Sysctls["ipv6/conf/all/forwarding"] = "0" }},
+		{Problem, "off on mesh0", "", func(f *Facts) { f.Sysctls["ipv4/conf/mesh0/forwarding"] = "0" }},
+		{Warning, "rp_filter", "", func(f *Facts) { f.Sysctls["ipv4/conf/all/rp_filter"] = "1" }},
+		{Warning, "table 20", "config filter; option type install; option table 20", nil},
+
+		{Problem, "no interface", "", func(f *Facts) { f.Config.Interfaces = nil }},
+		{Problem, "mesh1 is missing", "config interface; option device mesh1", nil},
+		{Problem, "network wg is missing", "config interface; option network wg", nil},
+		{Problem, "netifd does not answer", "", func(f *Facts) { f.Networks = nil }},
+		{Problem, "mesh0 is down", "", func(f *Facts) { f.Links[mesh].Up = false }},
+		{Warning, "no carrier", "", func(f *Facts) { f.Links[mesh].Carrier = false }},
+		{Problem, "port of the bridge br-clients", "", func(f *Facts) { f.Links[mesh].Master = bridge + 1 }},
+		{Problem, "no IPv6 link-local", "", func(f *Facts) { f.Links[mesh].Addresses = nil }},
+		{Problem, "duplicate detection", "", func(f *Facts) { f.Links[mesh].Addresses[0].Tentative = true }},
+		{Problem, "IPv6 is off", "", func(f *Facts) { f.Links[mesh].Addresses, f.Sysctls["ipv6/conf/mesh0/disable_ipv6"] = nil, "1" }},
+
+		{Problem, "does not hear us", "", func(f *Facts) { f.Daemon.Neighbours[0].State = "one-way" }},
+		{Problem, "this router's ID", "", func(f *Facts) { f.Daemon.Neighbours[0].RouterID = "A" }},
+		{Warning, "no neighbour is heard on mesh0", "", func(f *Facts) { f.Daemon.Status.Interfaces[0].Neighbours = 0 }},
+
+		{Problem, "ap0 has no station source", "", func(f *Facts) { f.Hostapd = nil }},
+		{Warning, "only when it speaks", "", func(f *Facts) { f.Links[radio].Master = 0 }},
+		{Problem, "no client is ever found", "config access clients; option learn 0", func(f *Facts) { f.Links[radio].Master = 0 }},
+
+		{Problem, "subnet 10.0.0.0/8 on wan clashes", "", func(f *Facts) { f.Links[wan].Addresses = addresses("10.1.1.1/8") }},
+		{Problem, "client address 10.42.0.9 clashes", "config client; option mac 020000000001; list ip 10.42.0.9",
+			func(f *Facts) { f.Links[bridge].Addresses = addresses("10.42.0.9/16") }},
+		{Warning, "announced 10.42.1.0/24 clashes", "config meshd main; list announce 10.42.1.0/24", nil},
+		{Warning, "no device has that address", "config meshd main; list announce 10.0.0.7", nil},
+		{Problem, "gateway 10.42.0.2 of wan clashes", "config access; option device wan; list prefix 10.42.0.0/16; option gateway 10.42.0.2",
+			func(f *Facts) { f.Hostapd = append(f.Hostapd, "wan") }},
+		{Problem, "192.168.1.2 on wan clashes with that of router B", "", hear("192.168.1.2/32")},
+		{Warning, "subnet 192.168.1.0/24 on wan clashes", "", hear("192.168.1.0/24")},
+		{Warning, "10.42.7.0/24 of router B clashes", "", hear("10.42.7.0/24")},
+		{Warning, "10.0.0.1/32 clashes with another router's", "", func(f *Facts) { f.Daemon.Routes[0].Paths = []api.Path{{}} }},
+	} {
+		f := healthy(t, c.config)
+		if c.harm != nil {
+			c.harm(f)
+		}
+		r := Diagnose(f)
+		if len(r.Findings) != 1 {
+			t.Errorf("%s: got %+v", c.want, r.Findings)
+			continue
+		}
+		got := r.Findings[0]
+		if got.Severity != c.severity || !strings.Contains(got.Message, c.want) || got.Mend == "" ||
+			r.Healthy != (c.severity == Warning) || slices.Contains(r.Passed, got.Check) {
+			t.Errorf("want a %s with %q, got %+v", c.severity, c.want, r)
+		}
+	}
+}

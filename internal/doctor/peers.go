@@ -1,0 +1,87 @@
+package doctor
+
+import (
+	"fmt"
+	"slices"
+
+	"meshd/internal/config"
+	"meshd/internal/kernel"
+	"meshd/internal/wire"
+)
+
+func (e *exam) checkNeighbours() {
+	status := e.Daemon.Status
+	for _, n := range e.Daemon.Neighbours {
+		switch {
+		case n.RouterID == status.RouterID:
+			e.report(Problem, "give each router a router_id of its own, or leave the option out",
+				"neighbour %s on %s has this router's ID, %s", n.Address, n.Interface, n.RouterID)
+		case n.State == "one-way":
+			e.report(Problem, fmt.Sprintf("open UDP port %d over IPv6 in its firewall and in this one; if it asks for a key, give both the same", wire.Port),
+				"neighbour %s on %s does not hear us, though we hear it", n.Address, n.Interface)
+		case n.GreyZone:
+			e.report(Warning, "compare the MTUs of both ends; on a radio, improve the signal",
+				"the link to %s on %s passes small packets but not full-size ones", n.Address, n.Interface)
+		}
+	}
+	for _, ifc := range status.Interfaces {
+		switch {
+		case ifc.State != "up" || ifc.Neighbours > 0:
+		case ifc.Authenticated && status.Counters["unauthenticated_packets"] > 0:
+			e.report(Warning, "give all routers on the link the same key, of the same type",
+				"no neighbour is accepted on %s, and packets have failed authentication", ifc.Device)
+		default:
+			e.report(Warning, fmt.Sprintf("if a router is in range, open UDP port %d over IPv6 in this firewall", wire.Port),
+				"no neighbour is heard on %s", ifc.Device)
+		}
+	}
+}
+
+func (e *exam) checkStationSources() {
+	for _, a := range e.Config.Access {
+		l, exists := e.link(a.Port)
+		if !exists || e.usesHook(l.Name) {
+			continue
+		}
+		var heard, deaf bool
+		for _, member := range e.Links {
+			switch {
+			case member.Index != l.Index && member.Master != l.Index:
+			case slices.Contains(e.Hostapd, member.Name):
+				heard = true
+			case member.Wireless && !e.usesHook(member.Name):
+				deaf = true
+				e.report(Problem, e.sourceMend(member), "access device %s has no station source, so roams to it go unnoticed", member.Name)
+			}
+		}
+		if !heard && !deaf {
+			e.reportCabled(a, l)
+		}
+	}
+}
+
+func (e *exam) reportCabled(a config.Access, l kernel.Link) {
+	if a.Learn || a.DHCP {
+		e.report(Warning, "that suits cabled clients; for Wi-Fi, "+e.sourceMend(l),
+			"access device %s has no station source, so a client is found only when it speaks", l.Name)
+	} else {
+		e.report(Problem, "for cabled clients, set option learn '1'; for Wi-Fi, "+e.sourceMend(l),
+			"access device %s has no station source, so no client is ever found", l.Name)
+	}
+}
+
+func (e *exam) sourceMend(l kernel.Link) string {
+	return fmt.Sprintf("start hostapd on %s, with its control socket in %s (hostapd_dir) or its object on ubus", l.Name, e.Config.HostapdDir)
+}
+
+// usesHook reports whether a hostapd_cli script has reported a station.
+func (e *exam) usesHook(device string) bool {
+	if e.Daemon != nil {
+		for _, a := range e.Daemon.Status.Access {
+			if a.Device == device && slices.Contains(a.Sources, "hook") {
+				return true
+			}
+		}
+	}
+	return false
+}

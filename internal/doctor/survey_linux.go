@@ -1,0 +1,102 @@
+package doctor
+
+import (
+	"context"
+	"fmt"
+	"io/fs"
+	"maps"
+	"os"
+	"path/filepath"
+	"slices"
+	"strconv"
+	"strings"
+	"time"
+
+	"github.com/vishvananda/netlink"
+
+	"meshd/internal/config"
+	"meshd/internal/kernel"
+	"meshd/internal/ubus"
+	"meshd/internal/wire"
+)
+
+// Survey gathers the facts about this host, all but the daemon's own views. A
+// system that is absent leaves its facts empty.
+func Survey(ctx context.Context, cfg *config.Config) (*Facts, error) {
+	monitor, links, err := kernel.OpenMonitor()
+	if err != nil {
+		return nil, fmt.Errorf("list the devices: %w", err)
+	}
+	monitor.Close()
+
+	f := &Facts{Config: cfg, BabelPort: portHolders(wire.Port)}
+	f.Links = slices.SortedFunc(maps.Values(links), func(a, b kernel.Link) int { return a.Index - b.Index })
+	f.readSysctls()
+	f.askUbus(ctx)
+
+	sockets, _ := os.ReadDir(cfg.HostapdDir)
+	for _, s := range sockets {
+		if s.Type() == fs.ModeSocket {
+			f.Hostapd = append(f.Hostapd, s.Name())
+		}
+	}
+	rules, _ := netlink.RuleList(netlink.FAMILY_ALL)
+	for _, r := range rules {
+		f.RuledTables = append(f.RuledTables, r.Table)
+	}
+	return f, nil
+}
+
+func (f *Facts) readSysctls() {
+	paths := []string{"ipv4/ip_forward", "ipv6/conf/all/forwarding", "ipv4/conf/all/rp_filter"}
+	for _, l := range f.Links {
+		paths = append(paths, "ipv4/conf/"+l.Name+"/forwarding", "ipv4/conf/"+l.Name+"/rp_filter", "ipv6/conf/"+l.Name+"/disable_ipv6")
+	}
+	f.Sysctls = map[string]string{}
+	for _, p := range paths {
+		f.Sysctls[p] = readText("/proc/sys/net/" + p)
+	}
+}
+
+func (f *Facts) askUbus(ctx context.Context) {
+	ctx, cancel := context.WithTimeout(ctx, 3*time.Second)
+	defer cancel()
+	conn, err := ubus.Dial(ctx, f.Config.UbusSocket)
+	if err != nil {
+		return
+	}
+	defer conn.Close()
+	f.Networks, _ = ubus.Networks(ctx, conn)
+	objects, _ := conn.Lookup(ctx, "hostapd.*")
+	for path := range objects {
+		f.Hostapd = append(f.Hostapd, strings.TrimPrefix(path, "hostapd."))
+	}
+}
+
+// portHolders returns the processes that have an IPv6 UDP socket on a port, in
+// this network namespace.
+func portHolders(port int) []Process {
+	const localColumn, inodeColumn = 1, 9
+	holderOf := map[string]Process{}
+	for line := range strings.Lines(readText("/proc/net/udp6")) {
+		if columns := strings.Fields(line); len(columns) > inodeColumn && strings.HasSuffix(columns[localColumn], fmt.Sprintf(":%04X", port)) {
+			holderOf["socket:["+columns[inodeColumn]+"]"] = Process{}
+		}
+	}
+	descriptors, _ := filepath.Glob("/proc/[0-9]*/fd/*")
+	for _, fd := range descriptors {
+		target, _ := os.Readlink(fd)
+		if _, wanted := holderOf[target]; wanted {
+			dir := filepath.Dir(filepath.Dir(fd))
+			pid, _ := strconv.Atoi(filepath.Base(dir))
+			holderOf[target] = Process{pid, readText(dir + "/comm")}
+		}
+	}
+	return slices.Compact(slices.SortedFunc(maps.Values(holderOf), func(a, b Process) int { return a.PID - b.PID }))
+}
+
+// readText returns a small file's content, or "" if it cannot be read.
+func readText(path string) string {
+	b, _ := os.ReadFile(path)
+	return strings.TrimSpace(string(b))
+}
