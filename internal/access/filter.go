@@ -18,7 +18,7 @@ const (
 const (
 	maxFrame = 2048
 	// maxKnown keeps the traffic filter within the kernel's 4096 instructions.
-	maxKnown = 3000
+	maxKnown = 2500
 	// packetOutgoing is PACKET_OUTGOING; lower types are all incoming.
 	packetHost, packetOutgoing = 0, 4
 )
