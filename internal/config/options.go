@@ -48,7 +48,7 @@ func (c *Config) options() []option {
 
 		one("multipath", &r.Multipath, multipath),
 		one("multipath_table", &k.SpreadTable, integer(1, math.MaxInt32)),
-		one("multipath_rule_priority", &k.RulePriority, integer(1, 32700)),
+		one("multipath_rule_priority", &k.RulePriority, integer(1, 32500)),
 
 		one("max_neighbours", &r.Limits.Neighbours, integer(1, 0xFFFF)),
 		one("max_routes", &r.Limits.Routes, integer(1, maxLimit)),

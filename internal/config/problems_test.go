@@ -112,6 +112,8 @@ func TestNoProblemShowsAKey(t *testing.T) {
 		"config key k; option type " + secret,
 		"config key k; option type 'hmac-sha256\noption value '" + secret + "'",
 		"config interface; option device a; list key " + secret,
+		"config access; option identity_secret c0ffee",
+		"config access; option identity_secret strong c0ffee",
 	} {
 		if _, err := Parse("f", []byte(text)); err == nil || strings.Contains(err.Error(), "c0ffee") {
 			t.Errorf("%s: %v", text, err)

@@ -84,6 +84,8 @@ func (p *parser) statement(words []string) error {
 		return fmt.Errorf("%w on its line; add the missing one", errUnclosed)
 	case len(words) > most && words[2] == "=":
 		return fmt.Errorf(`"=" has no place in UCI; write %s NAME 'VALUE'`, keyword)
+	case len(words) > most && strings.Contains(words[1], "secret"):
+		return fmt.Errorf("%s has a word too many; put a value with spaces in quotes", textfile.Quote(words[1]))
 	case len(words) > most:
 		return fmt.Errorf("%s is one word too many; put a value with spaces in quotes", p.show(words[most]))
 	}
