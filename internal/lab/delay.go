@@ -26,16 +26,21 @@ func (k *Link) Delay(fixed, jitter time.Duration) {
 	l.plug(far[1], k.B.bridge, true)
 	l.awaitForwarding(far[1])
 
-	a, b := l.tap(near), l.tap(far[0])
+	a, b := l.air.tap(near), l.air.tap(far[0])
 	go carry(a, b, fixed, jitter)
 	go carry(b, a, fixed, jitter)
 }
 
-// tap opens a device of the air for whole frames. Each comes with a header that
-// tells what checksums and segmentation are still owed, and is sent on with it.
-func (l *Lab) tap(index int) *os.File {
-	fd := -1
-	l.Check(l.air.Do(func() (err error) {
+// Tap opens the device for reading and writing whole frames. Each starts with
+// TapHeader bytes that tell what checksums and segmentation are still owed.
+func (d *Device) Tap() *os.File { return d.Node.tap(d.Index) }
+
+// TapHeader is the size of the kernel's struct virtio_net_hdr.
+const TapHeader = 10
+
+func (n *Node) tap(index int) *os.File {
+	l, fd := n.lab, -1
+	l.Check(n.Do(func() (err error) {
 		fd, err = unix.Socket(unix.AF_PACKET, unix.SOCK_RAW|unix.SOCK_NONBLOCK|unix.SOCK_CLOEXEC, 0)
 		return err
 	}), "open a packet socket")

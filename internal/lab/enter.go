@@ -88,15 +88,18 @@ func runCopy(userNamespace bool) (status int, err error) {
 	if err := cmd.Start(); err != nil {
 		return 0, err
 	}
-	done := make(chan error, 1)
-	go func() { done <- cmd.Wait() }()
+	done := make(chan struct{})
+	go func() {
+		defer close(done)
+		_ = cmd.Wait() // ProcessState has the outcome
+	}()
 	for {
 		select {
 		case s := <-signals:
 			_ = cmd.Process.Signal(s)
 		case <-done:
 			if status = cmd.ProcessState.ExitCode(); status == exitRefused {
-				return 0, errors.New("no privilege inside a new namespace")
+				return 0, errors.New("a new namespace cannot be used")
 			}
 			return status, nil
 		}
@@ -107,6 +110,14 @@ func runCopy(userNamespace bool) (status int, err error) {
 func furnish() error {
 	if err := netlink.LinkSetUp(&netlink.Device{LinkAttrs: netlink.LinkAttrs{Index: loopbackIndex}}); err != nil {
 		return fmt.Errorf("bring up the loopback device: %w", err)
+	}
+	for _, link := range []netlink.Link{
+		&netlink.Bridge{LinkAttrs: netlink.LinkAttrs{Name: "trial"}},
+		&netlink.Veth{LinkAttrs: netlink.LinkAttrs{Name: "trial"}, PeerName: "peer"},
+	} {
+		if err := errors.Join(netlink.LinkAdd(link), netlink.LinkDel(link)); err != nil {
+			return fmt.Errorf("make a %s, which needs the kernel module of that name: %w", link.Type(), err)
+		}
 	}
 	// A container may forbid mounts. Labs then use the common temporary
 	// directory, and cannot tell what a process consumes.

@@ -172,3 +172,18 @@ func (r *Router) Knows(others ...*Router) bool {
 func (l *Lab) AwaitConverged(routers ...*Router) {
 	l.Await("every router to have every route", func() bool { return Converged(routers...) })
 }
+
+// Path follows the kernels' routes from the router to an address. It returns
+// the routers on the way, itself included, up to the one that has no route to
+// another, or that closes a loop.
+func (r *Router) Path(dst netip.Addr) []*Router {
+	path := []*Router{r}
+	for {
+		route, _ := path[len(path)-1].Lookup(dst)
+		next := slices.IndexFunc(r.lab.routers, func(n *Router) bool { return route.Through(n.Node) })
+		if next < 0 || slices.Contains(path, r.lab.routers[next]) {
+			return path
+		}
+		path = append(path, r.lab.routers[next])
+	}
+}

@@ -5,7 +5,7 @@ import (
 	"math"
 )
 
-// A Mesh draws routers and links. Where no node has a position, it finds some.
+// A Mesh draws routers and links.
 type Mesh struct {
 	Title  string
 	Legend []Key
@@ -40,7 +40,11 @@ type vector = complex128
 
 func (m Mesh) draw(c *canvas) float64 {
 	top := c.heading(m.Title, m.Legend)
-	at, height := fit(m.positions(), top)
+	at := make([]vector, len(m.Nodes))
+	for i, n := range m.Nodes {
+		at[i] = complex(n.X, n.Y)
+	}
+	at, height := fit(at, top)
 	radius := min(7, max(2, 40/math.Sqrt(float64(len(m.Nodes)))))
 
 	for _, e := range m.Edges {

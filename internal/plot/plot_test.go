@@ -56,13 +56,6 @@ func TestDegenerateDataGivesFiniteCoordinates(t *testing.T) {
 	}
 }
 
-func TestLayoutStraightensALine(t *testing.T) {
-	at := layout(4, []Edge{{A: 0, B: 1}, {A: 1, B: 2}, {A: 2, B: 3}})
-	if got := abs(at[0] - at[3]); math.Abs(got-3) > 0.2 {
-		t.Errorf("the ends of three hops lie %.2f apart", got)
-	}
-}
-
 func TestNumber(t *testing.T) {
 	for v, want := range map[float64]string{0: "0", 0.30000001: "0.3", 12.345: "12.3", 99.99: "100", 1234567: "1234567"} {
 		if got := Number(v); got != want {

@@ -1,0 +1,52 @@
+package e2e
+
+import (
+	"slices"
+	"testing"
+	"time"
+
+	"meshd/internal/api"
+	"meshd/internal/lab"
+	"meshd/internal/topo"
+)
+
+func TestTrafficLeavesADeadRouter(t *testing.T) {
+	for name, die := range map[string]func(top *lab.Router, cables []*lab.Link, dead bool){
+		"silent": func(top *lab.Router, _ []*lab.Link, dead bool) { top.SetSilent(dead) },
+		"carrier lost": func(_ *lab.Router, cables []*lab.Link, dead bool) {
+			for _, cable := range cables {
+				cable.SetCarrier(!dead)
+			}
+		},
+	} {
+		t.Run(name, func(t *testing.T) {
+			// r0 - top - r3, above the longer way r0 - r1 - r2 - r3.
+			l := newLab(t)
+			r, _ := l.Mesh(topo.Line(4))
+			left, right, top := r[0], r[3], l.Router("top")
+			cables := []*lab.Link{l.Cable(left, top, "wireless"), l.Cable(top, right, "wireless")}
+			lab.Start(lab.Meshd{}, l.Routers()...)
+			l.AwaitConverged(l.Routers()...)
+			crossesTop := func() bool { return slices.Contains(left.Path(right.Addr4), top) }
+			l.Await("the short way", crossesTop)
+
+			stream := l.Stream(lab.Flow{From: left.Node, To: right.Node, Dst: right.Addr4, Rate: 200})
+			l.Await("the next hop to be watched", func() bool {
+				return slices.ContainsFunc(lab.View[api.Neighbours](left, "neighbours").Neighbours,
+					func(n api.Neighbour) bool { return n.Probing })
+			})
+			die(top, cables, true)
+			died := time.Now()
+			if _, ok := l.Within(recovery, func() bool { return stream.ArrivedSince(died) }); !ok {
+				t.Fatalf("no traffic %v after the death", recovery)
+			}
+			if len(lab.View[api.Status](left, "status").Failovers) == 0 {
+				t.Error("the status shows no failover")
+			}
+
+			die(top, cables, false)
+			l.Await("the return to the short way", crossesTop)
+			stream.AwaitFlowing()
+		})
+	}
+}
