@@ -1,0 +1,57 @@
+'use strict';
+'require baseclass';
+'require rpc';
+
+// The views of the ubus object meshd.
+
+const QUERY = ['offset', 'limit', 'search', 'kind'];
+const NAMES_LIFETIME = 60000;
+
+/** @param {string} method @param {string[]} params */
+const declare = (method, params) => rpc.declare({ object: 'meshd', method, params, reject: true });
+
+/** @param {string} method @returns {(q: Meshd.Query) => Promise<any>} */
+function declareList(method) {
+	const call = declare(method, QUERY);
+	return q => call(q.offset ?? 0, q.limit, q.search ?? '', q.kind ?? '');
+}
+
+/** @type {(limit: number) => Promise<Meshd.Graph>} */
+const graph = declare('netjson', ['limit']);
+
+/** @type {Map<string, Meshd.Node>} */
+let nodes = new Map();
+let nodesExpire = 0;
+
+/**
+ * Returns what an operator would know a router by.
+ * @param {Meshd.Node} node
+ */
+const nodeName = node => node.label || node.local_addresses?.[0] || node.id;
+
+return baseclass.extend({
+	/** @type {() => Promise<Meshd.Status>} */
+	status: declare('status', []),
+	/** @type {(q: Meshd.Query) => Promise<Meshd.Page & {neighbours: Meshd.Neighbour[]}>} */
+	neighbours: declareList('neighbours'),
+	/** @type {(q: Meshd.Query) => Promise<Meshd.Page & {routes: Meshd.Route[]}>} */
+	routes: declareList('routes'),
+	/** @type {(q: Meshd.Query) => Promise<Meshd.Page & {clients: Meshd.Client[]}>} */
+	clients: declareList('clients'),
+	graph,
+	nodeName,
+
+	/** Brings routerName up to date, but rarely: the graph is the dearest view. */
+	async learnNames() {
+		if (Date.now() < nodesExpire)
+			return;
+		nodes = new Map((await graph(0)).nodes.map(node => [node.id, node]));
+		nodesExpire = Date.now() + NAMES_LIFETIME;
+	},
+
+	/** @param {string} id */
+	routerName(id) {
+		const node = nodes.get(id);
+		return node?.properties.self ? _('this router') : node ? nodeName(node) : id;
+	}
+});

@@ -1,0 +1,49 @@
+'use strict';
+'require meshd.daemon as daemon';
+'require meshd.show as show';
+'require meshd.table as table';
+
+/** @param {Meshd.Neighbour} n */
+const marks = n => [
+	show.state(n.state),
+	n.grey_zone && show.badge('bad', _('grey zone'), _('Small broadcasts cross this link, but full-size unicast does not')),
+	n.authenticated && show.badge('info', _('signed'))
+];
+
+/** @type {Meshd.Listing<Meshd.Neighbour>} */
+const neighbours = {
+	intro: _('The routers that this one hears directly.'),
+	searchHint: _('Address, device or state'),
+	empty: _('No neighbours. Check that another router is in range, and that the firewall is open: service meshd firewall'),
+	key: n => `${n.address}%${n.interface}`,
+
+	async fetch(query) {
+		const [{ neighbours: rows, total }] = await Promise.all([daemon.neighbours(query), daemon.learnNames()]);
+		return { rows, total };
+	},
+
+	columns: [
+		{ title: _('Neighbour'), cell: n => show.noted(n.router_id ? daemon.routerName(n.router_id) : _('plain Babel'), show.code(n.address)) },
+		{ title: _('Device'), cell: n => n.interface },
+		{ title: _('State'), cell: marks },
+		{ title: _('Quality'), help: _('The share of our packets that it receives'), cell: n => show.quality(n.quality) },
+		{ title: _('Predicted'), help: _('The quality, if its trend goes on'), numeric: true, cell: n => show.percent(n.predicted_quality) },
+		{ title: _('Copies'), help: _('Of routing packets, against loss'), numeric: true, cell: n => n.copies },
+		{ title: _('Cost'), numeric: true, cell: n => show.metric(n.cost) },
+		{ title: _('Routes'), numeric: true, cell: n => n.routes }
+	],
+
+	details: n => show.facts([
+		[_('Router ID'), n.router_id && show.code(n.router_id)],
+		[_('We receive'), show.quality(n.rx_quality)],
+		[_('Cost in, out'), `${show.metric(n.rxcost)}, ${show.metric(n.txcost)}`],
+		[_('Round trip'), n.rtt_ms > 0 && `${n.rtt_ms.toFixed(1)} ms`],
+		[_('Probing'), n.probing ? _('yes, it carries traffic') : _('no')],
+		[_('Known for'), show.duration(n.uptime)],
+		[_('Last heard'), show.ago(n.last_heard)],
+		[_('Extensions'), n.version > 0 ? _('version %d: %s').format(n.version, n.features.join(', ')) : _('none')],
+		[_('Advice'), n.state === 'one-way' && _('It does not hear this router. Check its firewall, and that the keys match.')]
+	])
+};
+
+return table.listing(neighbours);
