@@ -139,7 +139,7 @@ func (t Table) Unmarshal(v any) error {
 		err = json.Unmarshal(text, v)
 	}
 	if wrong := (*json.UnmarshalTypeError)(nil); errors.As(err, &wrong) {
-		return fmt.Errorf("%q cannot be a %s: %w", wrong.Field, wrong.Value, StatusInvalidArgument)
+		return StatusInvalidArgument.Because(fmt.Errorf("%q cannot be a %s", wrong.Field, wrong.Value))
 	}
 	return err
 }

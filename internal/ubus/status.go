@@ -36,3 +36,13 @@ func (s Status) Error() string {
 	}
 	return "status " + strconv.FormatUint(uint64(s), 10)
 }
+
+// Because returns an error that reads as cause does, and ends a call with s.
+func (s Status) Because(cause error) error { return statusError{cause, s} }
+
+type statusError struct {
+	error
+	status Status
+}
+
+func (e statusError) Unwrap() []error { return []error{e.error, e.status} }
