@@ -11,6 +11,8 @@ type Backend interface {
 	Status(ctx context.Context) (Status, error)
 	Neighbours(ctx context.Context, q Query) (Neighbours, error)
 	Routes(ctx context.Context, q Query) (Routes, error)
+	// EachRoute is Routes for an answer too large to hold in memory.
+	EachRoute(ctx context.Context, q Query, f func(Route) error) (Page, error)
 	Clients(ctx context.Context, q Query) (Clients, error)
 	NetJSON(ctx context.Context) (NetworkGraph, error)
 	// Subscribe returns the events from now on. The caller must close it.
@@ -22,10 +24,8 @@ type Backend interface {
 	// AddInterface runs Babel on a device until RemoveInterface or exit.
 	AddInterface(ctx context.Context, r InterfaceRequest) error
 	RemoveInterface(ctx context.Context, device string) error
-	// ReportStation passes on what a hostapd hook saw.
-	ReportStation(ctx context.Context, r StationReport) error
-	// KeepRoutes makes the next stop a restart: nothing is retracted, and the
-	// kernel's routes stay for the next process.
+	// KeepRoutes makes a stop within the next minute a restart: nothing is
+	// retracted, and the kernel's routes stay for the next process.
 	KeepRoutes(ctx context.Context) error
 }
 

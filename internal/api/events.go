@@ -2,6 +2,7 @@ package api
 
 import (
 	"fmt"
+	"iter"
 	"strconv"
 	"sync"
 	"sync/atomic"
@@ -21,6 +22,14 @@ const (
 	TopicInterface = "interface"
 	TopicDaemon    = "daemon"
 )
+
+// Topics lists them all.
+func Topics() []string {
+	return []string{TopicNeighbour, TopicRoute, TopicClient, TopicInterface, TopicDaemon}
+}
+
+// EventsLost is the kind of event that tells a slow reader how many it missed.
+const EventsLost = "events_lost"
 
 // An Event is news for the operator. Kind says what happened, such as
 // "neighbour_up" or "route_changed"; the fields that do not apply are empty.
@@ -43,6 +52,25 @@ type Event struct {
 	Detail    string    `json:"detail,omitempty"`
 }
 
+// Fields yields the names and values of the fields after Kind that are set.
+func (e Event) Fields() iter.Seq2[string, string] {
+	metric := ""
+	if e.Metric != 0 {
+		metric = strconv.Itoa(e.Metric)
+	}
+	return func(yield func(name, value string) bool) {
+		for _, f := range [...][2]string{
+			{"prefix", e.Prefix}, {"source", e.Source}, {"address", e.Address}, {"mac", e.MAC}, {"name", e.Name},
+			{"neighbour", e.Neighbour}, {"via", e.Via}, {"interface", e.Interface}, {"metric", metric},
+			{"state", e.State}, {"router", e.Router}, {"from", e.From}, {"detail", e.Detail},
+		} {
+			if f[1] != "" && !yield(f[0], f[1]) {
+				return
+			}
+		}
+	}
+}
+
 // A Hub hands events to subscribers and never waits for one. The zero value is
 // ready, and safe for concurrent use.
 type Hub struct {
@@ -52,7 +80,7 @@ type Hub struct {
 }
 
 // A Subscription is one reader's queue. A reader that falls behind loses
-// events, and then gets one of kind "events_lost" with their number.
+// events, and then gets one of kind EventsLost with their number.
 type Subscription struct {
 	C <-chan Event
 
@@ -92,7 +120,7 @@ func (h *Hub) Publish(e Event) {
 			continue
 		}
 		if s.lost > 0 {
-			s.queue <- Event{Time: e.Time, Topic: TopicDaemon, Kind: "events_lost", Detail: strconv.Itoa(s.lost)}
+			s.queue <- Event{Time: e.Time, Topic: TopicDaemon, Kind: EventsLost, Detail: strconv.Itoa(s.lost)}
 			s.lost = 0
 		}
 		s.queue <- e

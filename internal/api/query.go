@@ -1,6 +1,7 @@
 package api
 
 import (
+	"cmp"
 	"fmt"
 	"net/netip"
 	"slices"
@@ -138,14 +139,24 @@ func (s Selector) finds(fields ...string) bool {
 	})
 }
 
+// Holds reports whether the match at an index lies on q's page.
+func (q Query) Holds(index int) bool {
+	return index >= q.Offset && (q.Limit == 0 || index-q.Offset < q.Limit)
+}
+
+// Page places q's page among so many matches.
+func (q Query) Page(total int) Page {
+	page := Page{Total: total, Offset: q.Offset}
+	if q.Limit > 0 && total-q.Offset > q.Limit {
+		page.Next = q.Offset + q.Limit
+	}
+	return page
+}
+
 // Paginate cuts q's page out of all that match.
 func Paginate[T any](q Query, all []T) ([]T, Page) {
-	page := Page{Total: len(all), Offset: q.Offset}
-	all = all[min(q.Offset, len(all)):]
-	if q.Limit > 0 && len(all) > q.Limit {
-		all, page.Next = all[:q.Limit], q.Offset+q.Limit
-	}
-	return List(all), page
+	page := q.Page(len(all))
+	return List(all[min(q.Offset, len(all)):cmp.Or(page.Next, len(all))]), page
 }
 
 // List returns s in a form that JSON writes as an array, even if it is nil.

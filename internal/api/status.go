@@ -2,13 +2,14 @@ package api
 
 // Status answers "is this router healthy?".
 type Status struct {
-	Version   string `json:"version"`
-	RouterID  string `json:"router_id"`
-	Hostname  string `json:"hostname"`
-	PID       int    `json:"pid"`
-	Uptime    int64  `json:"uptime"` // seconds
-	Converged bool   `json:"converged"`
-	Healthy   bool   `json:"healthy"` // Problems is empty
+	Version    string `json:"version"`
+	RouterID   string `json:"router_id"`
+	Hostname   string `json:"hostname"`
+	PID        int    `json:"pid"`
+	Uptime     int64  `json:"uptime"` // seconds
+	Goroutines int    `json:"goroutines"`
+	Converged  bool   `json:"converged"`
+	Healthy    bool   `json:"healthy"` // Problems is empty
 	// Problems are sentences for the operator.
 	Problems []string `json:"problems"`
 	// ConfigError is why the last reload was refused.
@@ -17,6 +18,7 @@ type Status struct {
 	Neighbours      int `json:"neighbours"`
 	Routes          int `json:"routes"` // destinations
 	InstalledRoutes int `json:"installed_routes"`
+	BlockedRoutes   int `json:"blocked_routes"`   // another program's route is in their place
 	LearnedRoutes   int `json:"learned_routes"`   // through a neighbour
 	ProtectedRoutes int `json:"protected_routes"` // of those, with a spare
 	Clients         int `json:"clients"`          // addresses, in the whole mesh
@@ -33,13 +35,24 @@ type Status struct {
 	Counters map[string]uint64 `json:"counters"`
 }
 
+// Complete derives Healthy, and makes arrays of the lists that are nil.
+func (s *Status) Complete() {
+	s.Healthy = len(s.Problems) == 0
+	s.Problems, s.Mechanisms, s.Announced = List(s.Problems), List(s.Mechanisms), List(s.Announced)
+	s.Interfaces, s.Access, s.Services, s.Failovers = List(s.Interfaces), List(s.Access), List(s.Services), List(s.Failovers)
+	for i := range s.Access {
+		a := &s.Access[i]
+		a.Prefixes, a.Sources = List(a.Prefixes), List(a.Sources)
+	}
+}
+
 // An Interface is a link to other routers.
 type Interface struct {
 	Device  string `json:"device"`
 	Network string `json:"network,omitempty"`
 	Type    string `json:"type"`
-	// State is "up", or what is lacking: "missing", "down", "no-carrier" or
-	// "no-address".
+	// State is "up", or what is wrong: "missing", "down", "no-carrier",
+	// "no-address", or "failed" if its port would not open.
 	State         string `json:"state"`
 	LinkLocal     string `json:"link_local,omitempty"`
 	IPv4          string `json:"ipv4,omitempty"`

@@ -59,7 +59,7 @@ func (c *Config) options() []option {
 
 func (p *Port) options() []option {
 	return []option{
-		one("device", &p.Device, deviceName),
+		one("device", &p.Device, ParseDevice),
 		one("network", &p.Network, networkName),
 	}
 }
@@ -137,7 +137,7 @@ func (f *filterSection) options() []option {
 		[]option{one("src_ip", &f.Source, prefix)},
 		lengthOptions("src_", &f.SourceLength),
 		[]option{
-			one("if", &f.Interface, deviceName),
+			one("if", &f.Interface, ParseDevice),
 			one("neigh", &f.Neighbour, linkLocal),
 			one("id", &f.RouterID, routerID),
 			one("proto", &f.Protocol, protocol),

@@ -162,8 +162,8 @@ func absolutePath(s string) (string, error) {
 	return s, nil
 }
 
-// deviceName admits what the kernel's dev_valid_name does, if it is printable.
-func deviceName(s string) (string, error) {
+// ParseDevice admits what the kernel's dev_valid_name does, if it is printable.
+func ParseDevice(s string) (string, error) {
 	switch {
 	case strings.ContainsFunc(s, textfile.IsSpace):
 		return "", errors.New("is more than one name; give each device a section of its own")

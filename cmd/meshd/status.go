@@ -1,0 +1,127 @@
+package main
+
+import (
+	"cmp"
+	"flag"
+	"fmt"
+	"io"
+	"maps"
+	"slices"
+	"strings"
+
+	"meshd/internal/api"
+)
+
+var statusCommand = command{
+	name:    "status",
+	summary: "show whether this router is healthy, and what it is doing",
+	setup: func(flags *flag.FlagSet) action {
+		asJSON := jsonFlag(flags)
+		counters := flags.Bool("counters", false, "show the counters too")
+		return func(in *invocation) error {
+			return show(in, "status", api.Query{}, *asJSON, func(w io.Writer, s api.Status) { printStatus(w, s, *counters) })
+		}
+	},
+}
+
+func printStatus(w io.Writer, s api.Status, counters bool) {
+	summary(s).print(w)
+	if len(s.Problems) > 0 {
+		fmt.Fprintln(w, "\nProblems:")
+	}
+	for _, p := range s.Problems {
+		fmt.Fprintln(w, "  -", api.Printable(p))
+	}
+	if s.ConfigError != "" {
+		fmt.Fprintf(w, "\nThe last reload was refused:\n%s\n", printableLines(s.ConfigError))
+	}
+
+	sections := []*table{interfaces(s), access(s), services(s), failovers(s)}
+	if counters {
+		t := &table{}
+		t.row("COUNTER", "VALUE")
+		for _, name := range slices.Sorted(maps.Keys(s.Counters)) {
+			t.row(name, s.Counters[name])
+		}
+		sections = append(sections, t)
+	}
+	for _, t := range sections {
+		if len(t.rows) > 1 {
+			fmt.Fprintln(w)
+			t.print(w)
+		}
+	}
+}
+
+func summary(s api.Status) *table {
+	var state, routes notes
+	state.add(s.Healthy, "healthy")
+	state.add(!s.Healthy, "needs attention")
+	state.add(!s.Converged, "converging")
+	routes.add(true, fmt.Sprintf("%d known, %d in the kernel", s.Routes, s.InstalledRoutes))
+	routes.add(s.BlockedRoutes > 0, fmt.Sprintf("%d behind another program's", s.BlockedRoutes))
+	if s.LearnedRoutes > 0 {
+		routes.add(true, percent(float64(s.ProtectedRoutes)/float64(s.LearnedRoutes))+" with a spare")
+	}
+
+	t := &table{}
+	t.row("State", state)
+	t.row("Router", s.RouterID+" ("+s.Hostname+")")
+	t.row("Version", s.Version+", up "+duration(s.Uptime))
+	t.row("Neighbours", s.Neighbours)
+	t.row("Routes", routes)
+	t.row("Clients", fmt.Sprintf("%d here, %d addresses in the mesh", s.LocalClients, s.Clients))
+	t.row("Announces", dash(strings.Join(s.Announced, ", ")))
+	t.row("Mechanisms", dash(strings.Join(s.Mechanisms, ", ")))
+	t.row("Multipath", s.Multipath)
+	return t
+}
+
+func interfaces(s api.Status) *table {
+	t := &table{}
+	t.row("INTERFACE", "TYPE", "STATE", "NEIGHBOURS", "ADDRESS", "NOTES")
+	for _, i := range s.Interfaces {
+		var marks notes
+		marks.add(i.Network != "", "network "+i.Network)
+		marks.add(i.Channel > 0 && i.Channel < 255, fmt.Sprint("channel ", i.Channel))
+		marks.add(i.Authenticated, "authenticated")
+		marks.add(i.Dynamic, "added at run time")
+		t.row(dash(i.Device), i.Type, i.State, i.Neighbours, dash(i.LinkLocal), marks)
+	}
+	return t
+}
+
+func access(s api.Status) *table {
+	t := &table{}
+	t.row("ACCESS", "STATE", "CLIENTS", "PREFIXES", "GATEWAY", "STATIONS FROM", "NOTES")
+	for _, a := range s.Access {
+		var marks notes
+		marks.add(a.DHCP, "DHCP")
+		t.row(cmp.Or(a.Device, a.Network), a.State, a.Clients, strings.Join(a.Prefixes, ","), dash(a.Gateway),
+			dash(strings.Join(a.Sources, ",")), marks)
+	}
+	return t
+}
+
+func services(s api.Status) *table {
+	t := &table{}
+	t.row("SERVICE", "STATE", "DETAIL")
+	for _, service := range s.Services {
+		state := "absent"
+		if service.Connected {
+			state = "connected"
+		}
+		t.row(service.Name, state, service.Detail)
+	}
+	return t
+}
+
+func failovers(s api.Status) *table {
+	const shown = 5
+	t := &table{}
+	t.row("FAILOVER", "FROM", "ROUTES", "TO FEASIBLE", "TO SPARE", "CAUSE")
+	for _, f := range s.Failovers[:min(len(s.Failovers), shown)] {
+		t.row(duration(f.Age)+" ago", f.Neighbour+"%"+f.Interface, f.Routes, f.Feasible, f.Spares, f.Cause)
+	}
+	return t
+}

@@ -1,0 +1,142 @@
+package daemon
+
+import (
+	"cmp"
+	"context"
+	"maps"
+	"os"
+	"slices"
+
+	"meshd/internal/api"
+	"meshd/internal/babel"
+	"meshd/internal/wire"
+)
+
+const maxNodeAddresses = 4
+
+// routerNames maps the tags in path lists back to router IDs.
+type routerNames map[wire.Tag]wire.RouterID
+
+func (d *Daemon) routerNames() routerNames {
+	names := routerNames{d.id.Tag(): d.id}
+	for _, n := range d.core.Neighbours(d.now) {
+		if n.RouterID.Valid() {
+			names[n.RouterID.Tag()] = n.RouterID
+		}
+	}
+	for c := range d.core.Forwarding() {
+		if !c.Client && c.RouterID.Valid() {
+			names[c.RouterID.Tag()] = c.RouterID
+		}
+	}
+	return names
+}
+
+// of returns a router's ID, or its tag if the ID is unknown. A stock router has
+// neither.
+func (n routerNames) of(tag wire.Tag) string {
+	if id, ok := n[tag]; ok || tag == 0 {
+		return idText(id)
+	}
+	return tag.String()
+}
+
+// A graph is a NetworkGraph in the making.
+type graph struct {
+	nodes map[string]*api.Node
+	links []api.Link
+	pairs map[[2]string]bool
+}
+
+func (g *graph) node(id string) *api.Node {
+	if g.nodes[id] == nil {
+		g.nodes[id] = &api.Node{ID: id}
+	}
+	return g.nodes[id]
+}
+
+func (g *graph) join(l api.Link) {
+	g.node(l.Source)
+	g.node(l.Target)
+	g.links = append(g.links, l)
+	g.pairs[[2]string{l.Source, l.Target}], g.pairs[[2]string{l.Target, l.Source}] = true, true
+}
+
+// NetJSON returns the mesh as far as this router's neighbours and the path
+// lists of its routes show it.
+func (d *Daemon) NetJSON(ctx context.Context) (api.NetworkGraph, error) {
+	g, err := call(ctx, d, func() (*graph, error) { return d.graph(), nil })
+	if err != nil {
+		return api.NetworkGraph{}, err
+	}
+	view := api.NetworkGraph{
+		Type: "NetworkGraph", Protocol: "babel", Version: d.opts.Version, Metric: "etx",
+		RouterID: d.id.String(), Links: api.List(g.links),
+	}
+	for _, id := range slices.Sorted(maps.Keys(g.nodes)) {
+		n := g.nodes[id]
+		slices.Sort(n.Addresses)
+		if n.Addresses = n.Addresses[:min(len(n.Addresses), maxNodeAddresses)]; len(n.Addresses) > 0 {
+			n.Label = cmp.Or(n.Label, n.Addresses[0])
+		}
+		view.Nodes = append(view.Nodes, *n)
+	}
+	slices.SortStableFunc(view.Links, func(a, b api.Link) int {
+		return cmp.Or(cmp.Compare(a.Source, b.Source), cmp.Compare(a.Target, b.Target))
+	})
+	return view, nil
+}
+
+func (d *Daemon) graph() *graph {
+	g := &graph{nodes: map[string]*api.Node{}, pairs: map[[2]string]bool{}}
+	self := g.node(d.id.String())
+	self.Properties.Self = true
+	self.Label, _ = os.Hostname()
+
+	for _, n := range d.core.Neighbours(d.now) {
+		node := g.node(cmp.Or(idText(n.RouterID), n.Addr.String()+"%"+n.InterfaceName))
+		node.Properties.Neighbour, node.Properties.Stock = true, n.Version == 0
+		link := api.Link{Source: self.ID, Target: node.ID, Cost: int(n.Cost), Properties: api.LinkProperties{
+			Interface: n.InterfaceName, State: n.State, Quality: share(n.Quality), GreyZone: n.Grey,
+		}}
+		if ifc := d.interfaces.active[n.Interface]; ifc != nil {
+			link.Properties.Channel = int(ifc.Channel)
+		}
+		g.join(link)
+	}
+	names := d.routerNames()
+	for _, l := range d.core.Links() {
+		from, to := names.of(l.From), names.of(l.To)
+		if from != "" && to != "" && !g.pairs[[2]string{from, to}] {
+			g.join(api.Link{Source: from, Target: to, Cost: int(l.Cost), Properties: api.LinkProperties{Channel: int(l.Channel)}})
+		}
+	}
+	d.annotate(g, names)
+	return g
+}
+
+// annotate gives each router its addresses and counts its clients.
+func (d *Daemon) annotate(g *graph, names routerNames) {
+	nodes := map[wire.RouterID]*api.Node{}
+	for _, id := range names {
+		nodes[id] = g.nodes[id.String()]
+	}
+	own := func(id wire.RouterID, dst babel.Destination) {
+		if n := nodes[id]; n != nil && dst.Prefix.IsSingleIP() {
+			n.Addresses = append(n.Addresses, dst.Prefix.Addr().String())
+		}
+	}
+	for p := range d.origins.fixed {
+		own(d.id, babel.Destination{Prefix: p})
+	}
+	for c := range d.core.Forwarding() {
+		if !c.Client && c.Action == babel.Forward {
+			own(c.RouterID, c.Destination)
+		}
+	}
+	for l := range d.core.Leases() {
+		if n := nodes[l.Router]; n != nil && l.State == babel.Attached {
+			n.Properties.Clients++
+		}
+	}
+}

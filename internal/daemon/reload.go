@@ -1,0 +1,70 @@
+package daemon
+
+import (
+	"context"
+	"fmt"
+	"log/slog"
+	"reflect"
+
+	"meshd/internal/api"
+	"meshd/internal/config"
+)
+
+// Reload reads the configuration again and applies what differs. If the file
+// has a fault, the running configuration stays, and the status shows why.
+func (d *Daemon) Reload(ctx context.Context) error {
+	d.reloading.Lock() // or an older reading could be applied last
+	defer d.reloading.Unlock()
+	cfg, err := config.Load(d.opts.ConfigPath)
+	return d.do(ctx, func() error {
+		if err != nil {
+			d.health.configError = err.Error()
+			d.report(slog.LevelError, api.Event{Topic: api.TopicDaemon, Kind: "reload_failed"}, "error", err.Error())
+			return fmt.Errorf("%w: the running configuration stays:\n%w", api.ErrInvalid, err)
+		}
+		d.health.configError = ""
+		d.health.reloads++
+		d.reconfigure(cfg)
+		d.report(slog.LevelInfo, api.Event{Topic: api.TopicDaemon, Kind: "reloaded"})
+		return nil
+	})
+}
+
+func (d *Daemon) reconfigure(cfg *config.Config) {
+	if !cfg.Enabled {
+		d.log.Info("the configuration has enabled '0'")
+		d.after(0, func() { d.cancel(nil) }) // once the caller has its answer
+		return
+	}
+	old := d.cfg
+	d.pin(cfg)
+	d.cfg = cfg
+	d.opts.LogLevel.Set(cfg.LogLevel)
+
+	if router := cfg.Babel(d.id); !reflect.DeepEqual(router, old.Babel(d.id)) {
+		d.core.Reconfigure(d.now, router)
+	}
+	clear(d.interfaces.removed)
+	d.reconcile()
+	d.configureOrigins(old)
+	if !cfg.Install.Equal(old.Install) || !reflect.DeepEqual(cfg.Kernel, old.Kernel) {
+		d.reinstall()
+	}
+	d.serveTCP()
+}
+
+// pin keeps the options that cannot change in a running process, and notes
+// those that the file would change.
+func (d *Daemon) pin(cfg *config.Config) {
+	d.health.needRestart = nil
+	note := func(option string, differs bool) {
+		if differs {
+			d.health.needRestart = append(d.health.needRestart, option)
+			d.log.Warn("this option changes only with a restart", "option", option)
+		}
+	}
+	note("run_dir", cfg.RunDir != d.cfg.RunDir)
+	note("router_id", cfg.Router.ID.Valid() && cfg.Router.ID != d.id)
+	note("kernel_protocol", cfg.Kernel.Protocol != d.cfg.Kernel.Protocol)
+	cfg.RunDir, cfg.Router.ID, cfg.Kernel.Protocol = d.cfg.RunDir, d.cfg.Router.ID, d.cfg.Kernel.Protocol
+}
