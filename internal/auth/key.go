@@ -1,5 +1,13 @@
 package auth
 
+import (
+	"crypto/hmac"
+	"crypto/sha256"
+	"hash"
+
+	"golang.org/x/crypto/blake2s"
+)
+
 // An Algorithm computes a MAC.
 type Algorithm uint8
 
@@ -23,3 +31,13 @@ func (k Key) String() string { return k.Name + " (" + k.Algorithm.String() + ")"
 
 // GoString is String for the %#v verb.
 func (k Key) GoString() string { return k.String() }
+
+func (k Key) newMAC() hash.Hash {
+	if k.Algorithm == BLAKE2s128 {
+		// A key that BLAKE2s refuses falls through, and so matches nobody's.
+		if mac, err := blake2s.New128(k.Secret); err == nil {
+			return mac
+		}
+	}
+	return hmac.New(sha256.New, k.Secret)
+}

@@ -44,7 +44,7 @@ type Config struct {
 type Limits struct {
 	Neighbours int
 	Routes     int // one per prefix and neighbour, spares included
-	Sources    int
+	Sources    int // and destinations, spares included
 	Clients    int // addresses, in the whole mesh
 }
 
@@ -59,7 +59,7 @@ func DefaultConfig(id wire.RouterID) Config {
 		GreyZones:     true,
 		Replication:   link.DefaultReplication(),
 		ClientGrace:   10 * time.Second,
-		Limits:        Limits{Neighbours: 512, Routes: 200_000, Sources: 200_000, Clients: 50_000},
+		Limits:        Limits{Neighbours: 512, Routes: 500_000, Sources: 120_000, Clients: 120_000},
 	}
 }
 

@@ -1,118 +1,189 @@
 package babel
 
 import (
-	"iter"
 	"math/rand/v2"
 	"net/netip"
 	"time"
 
-	"meshd/internal/link"
+	"meshd/internal/wire"
 )
 
 // A Router is one Babel speaker. It is not safe for concurrent use. Hand it any
 // number of inputs, then call Advance.
-type Router struct{}
+type Router struct {
+	cfg     Config
+	tag     wire.Tag
+	rng     *rand.Rand
+	now     Time
+	started Time
+	stopped bool
+
+	// Whatever decides the output is kept in slices. The order of a map would
+	// keep a simulation from replaying.
+	interfaces   []*iface
+	entries      table[key, *entry]
+	leases       table[netip.Addr, *lease]
+	accessPoints map[wire.RouterID]*accessPoint
+	owners       map[Owner][]*lease
+	journal      journal
+	firstSeqno   uint16
+
+	entryTimers timers[*entry]
+	leaseTimers timers[*lease]
+	dirty       []*entry
+	dirtyLeases []*lease
+	rerouted    []key // whose forwarding changed
+
+	decoder wire.Decoder
+	outbox  outbox
+	events  []Event
+	out     Output
+
+	stats     Stats
+	failovers []Failover
+	limitsHit map[string]bool
+	dropLog   bucket
+}
 
 // New returns a router with no interfaces. The random source also makes
 // authentication nonces, so outside a simulation it must be unpredictable.
-func New(now Time, cfg Config, rng *rand.Rand) *Router { return &Router{} }
+func New(now Time, cfg Config, rng *rand.Rand) *Router {
+	r := &Router{
+		cfg: Config{ID: cfg.ID}, tag: cfg.ID.Tag(), rng: rng, started: now,
+		accessPoints: map[wire.RouterID]*accessPoint{},
+		owners:       map[Owner][]*lease{},
+		limitsHit:    map[string]bool{},
+		journal:      newJournal(),
+		firstSeqno:   uint16(rng.Uint32()),
+		dropLog:      bucket{now},
+	}
+	r.Reconfigure(now, cfg)
+	return r
+}
 
 // Reconfigure applies what differs from the running configuration.
-func (r *Router) Reconfigure(now Time, cfg Config) {}
+func (r *Router) Reconfigure(now Time, cfg Config) {
+	r.now = now
+	cfg.ID = r.cfg.ID
+	if !cfg.Extensions {
+		cfg.Spares, cfg.Reliable, cfg.Multipath = false, false, MultipathOff
+	}
+	old := r.cfg
+	r.cfg = cfg
 
-// SetInterface adds an interface, or applies what changed in it.
-func (r *Router) SetInterface(now Time, ifc Interface) {}
-
-// RemoveInterface gives up an interface at once, as when it loses carrier. The
-// cause shows in events and failovers.
-func (r *Router) RemoveInterface(now Time, index int, cause string) {}
-
-// RetireInterface gives up an interface that still works, and tells its
-// neighbours so.
-func (r *Router) RetireInterface(now Time, index int) {}
-
-// Announce originates a destination, or changes its metric.
-func (r *Router) Announce(now Time, dst Destination, metric uint16) {}
-
-// Withdraw undoes Announce.
-func (r *Router) Withdraw(now Time, dst Destination) {}
-
-// Receive takes a packet. It keeps no reference to the data.
-func (r *Router) Receive(now Time, p Packet) {}
-
-// Traffic reports that data was sent to a next hop, which is then probed for
-// the next two seconds. An address that is not valid stands for every next hop
-// on the interface.
-func (r *Router) Traffic(now Time, hop NextHop) {}
-
-// Congested reports that an interface's queue refused a packet.
-func (r *Router) Congested(now Time, index int) {}
-
-// Radio takes the driver's statistics for a neighbour.
-func (r *Router) Radio(now Time, neighbour NextHop, s link.RadioSample) {}
-
-// StationLost reports that the driver has dropped a neighbour.
-func (r *Router) StationLost(now Time, neighbour NextHop) {}
-
-// Attach makes a claim. Unless it is Listed, it is a new association, which
-// beats every other that this router knows. It reports false past the limit.
-func (r *Router) Attach(now Time, clock time.Time, c Claim) bool { return true }
-
-// Detach reports that a client of this router was lost. It does nothing if the
-// address has been claimed elsewhere since.
-func (r *Router) Detach(now Time, addr netip.Addr) {}
-
-// Release retracts a client of this router at once, and frees its lease after
-// hold.
-func (r *Router) Release(now Time, addr netip.Addr, hold time.Duration) {}
-
-// Lease returns the newest lease on an address.
-func (r *Router) Lease(addr netip.Addr) (Lease, bool) { return Lease{}, false }
-
-// LeasesOf returns a client's leases.
-func (r *Router) LeasesOf(o Owner) []Lease { return nil }
-
-// Leases yields every lease, in no order.
-func (r *Router) Leases() iter.Seq[Lease] { return func(func(Lease) bool) {} }
-
-// Originated reports whether some router announces exactly this prefix as its
-// own, and not as a client's.
-func (r *Router) Originated(p netip.Prefix) bool { return false }
+	if cfg.Limits != old.Limits {
+		clear(r.limitsHit)
+	}
+	for _, ifc := range r.interfaces {
+		r.configureLinks(ifc)
+		if cfg.Extensions != old.Extensions {
+			r.renegotiate(ifc)
+		}
+		if cfg.Reliable != old.Reliable || !cfg.Out.Equal(old.Out) {
+			r.changePolicy(ifc, &old, &ifc.Interface)
+		}
+	}
+	if !cfg.In.Equal(old.In) {
+		r.refilter()
+	}
+	if cfg.Spares != old.Spares || cfg.Multipath != old.Multipath || cfg.ReportMetrics != old.ReportMetrics {
+		r.markAll()
+	}
+	r.announceAnchor()
+}
 
 // Stop retracts everything. The next Advance returns the farewell packets.
-func (r *Router) Stop(now Time) {}
+func (r *Router) Stop(now Time) {
+	r.now, r.stopped = now, true
+	for len(r.interfaces) > 0 {
+		r.RetireInterface(now, r.interfaces[0].Index)
+	}
+}
 
 // Advance runs the timers that are due and returns the work of all inputs
 // since its last call.
-func (r *Router) Advance(now Time) Output { return Output{Deadline: now + time.Hour} }
+func (r *Router) Advance(now Time) Output {
+	r.now = now
+	r.out = Output{Routes: recycle(r.out.Routes), Events: recycle(r.out.Events), Deadline: now + time.Hour}
+
+	for _, ifc := range r.interfaces {
+		r.judgeNeighbours(ifc)
+	}
+	r.entryTimers.fire(now, r.mark)
+	r.leaseTimers.fire(now, r.markLease)
+	r.settle()
+	r.reportForwarding()
+	r.publishDue()
+	for _, ifc := range r.interfaces {
+		r.send(ifc)
+	}
+
+	if len(r.dirty) > 0 {
+		r.wakeBy(now)
+	}
+	r.wakeBy(min(r.entryTimers.deadline(), r.leaseTimers.deadline()))
+	r.out.Packets = r.outbox.collect()
+	r.out.Events, r.events = r.events, r.out.Events
+	return r.out
+}
+
+// settle reconsiders what is marked. Routes come first, since leases follow
+// them; a lease may in turn mark the route to its own address.
+func (r *Router) settle() {
+	for len(r.dirty) > 0 || len(r.dirtyLeases) > 0 {
+		for i := 0; i < len(r.dirty); i++ { //nolint:intrange // the list grows meanwhile
+			r.dirty[i].dirty = false
+			r.reconsider(r.dirty[i])
+		}
+		r.dirty = recycle(r.dirty)
+		for i := 0; i < len(r.dirtyLeases); i++ { //nolint:intrange // likewise
+			r.dirtyLeases[i].dirty = false
+			r.reconsiderLease(r.dirtyLeases[i])
+		}
+		r.dirtyLeases = recycle(r.dirtyLeases)
+	}
+}
+
+// wakeBy brings the deadline of the running Advance forward.
+func (r *Router) wakeBy(t Time) { r.out.Deadline = min(r.out.Deadline, max(t, r.now)) }
+
+// due reports whether t has come, and otherwise has Advance called by then.
+func (r *Router) due(t Time) bool {
+	if t > r.now {
+		r.wakeBy(t)
+	}
+	return t <= r.now
+}
+
+const (
+	// discoveryTime is how long it takes to hear each neighbour's Hello.
+	discoveryTime = 6 * time.Second
+	// A stock neighbour does not say when it has sent its whole table.
+	stockSyncTime = 5 * time.Second
+	maxSyncTime   = 30 * time.Second
+)
 
 // Converged reports whether every neighbour has had time to send its routes.
-func (r *Router) Converged(now Time) bool { return true }
+func (r *Router) Converged(now Time) bool {
+	for n := range r.neighbours() {
+		synced := n.in.synced || !n.extended() && now >= n.upSince+stockSyncTime
+		if (!n.up() || !synced) && now < n.since+maxSyncTime {
+			return false
+		}
+	}
+	return now >= r.started+discoveryTime
+}
 
-// Forwarding yields what the forwarding table should hold, in no order.
-func (r *Router) Forwarding() iter.Seq[RouteChange] { return func(func(RouteChange) bool) {} }
-
-// Forwarded returns what the forwarding table should hold for a destination.
-func (r *Router) Forwarded(dst Destination) RouteChange { return RouteChange{Destination: dst} }
-
-// Neighbours describes the neighbours.
-func (r *Router) Neighbours(now Time) []NeighbourInfo { return nil }
-
-// Destinations returns every destination, sorted.
-func (r *Router) Destinations() []Destination { return nil }
-
-// Route describes a destination.
-func (r *Router) Route(dst Destination) (RouteInfo, bool) { return RouteInfo{}, false }
-
-// Protection counts the routes through neighbours, and those with a spare.
-func (r *Router) Protection() (routes, protected int) { return 0, 0 }
-
-// Links returns the mesh as the path lists show it. A router's tag is that of
-// its RouterID.
-func (r *Router) Links() []LinkInfo { return nil }
-
-// Failovers returns the latest failovers, oldest first.
-func (r *Router) Failovers() []Failover { return nil }
-
-// Stats returns the counters.
-func (r *Router) Stats() Stats { return Stats{} }
+// room reports whether a table may grow. If not, it counts the refusal, and
+// says so once.
+func (r *Router) room(table string, size, limit int) bool {
+	if size < limit {
+		return true
+	}
+	r.stats.Refused++
+	if !r.limitsHit[table] {
+		r.limitsHit[table] = true
+		r.events = append(r.events, Event{Kind: LimitReached, Detail: table})
+	}
+	return false
+}

@@ -1,0 +1,151 @@
+package babel
+
+import (
+	"net/netip"
+	"slices"
+	"time"
+
+	"meshd/internal/wire"
+)
+
+const (
+	// spareDelay lets the regular tree form before the spare one avoids it.
+	spareDelay = 5 * time.Second
+	// sourceHold is how long a feasibility distance outlives its route (RFC
+	// 8966, appendix B). A retraction is kept for as long.
+	sourceHold = 3 * time.Minute
+)
+
+// An entry holds all that is known of one destination: its rows of the route
+// table and of the source table, and what was made of them.
+type entry struct {
+	key key
+	timer
+	journalled
+	dirty, removed bool
+
+	routes  []route
+	sources []source
+
+	local       bool
+	localMetric uint16
+	localSeqno  uint16
+
+	via    *neighbour // of the selected route
+	origin wire.RouterID
+	metric uint16
+	// since is when the destination became local, reachable or unreachable.
+	since           Time
+	challengedSince Time // by a better route; never if by none
+
+	repair      *repair
+	forwarding  forwarding
+	published   advert
+	publishedOn *iface // that the published route leaves by
+}
+
+func (e *entry) id() key { return e.key }
+
+func (e *entry) reachable() bool { return e.metric != wire.Infinity }
+
+// entry finds or makes an entry. It returns nil past the limit.
+func (r *Router) entry(k key) *entry {
+	e := r.entries.get(k)
+	if e == nil && r.room("sources", len(r.entries.all), r.cfg.Limits.Sources) {
+		e = r.addEntry(k)
+	}
+	return e
+}
+
+func (r *Router) addEntry(k key) *entry {
+	e := &entry{
+		key: k, localSeqno: r.firstSeqno, metric: wire.Infinity, since: r.now - sourceHold,
+		challengedSince: never, published: retraction,
+	}
+	r.entries.add(e)
+	r.mark(e)
+	return e
+}
+
+// mark has an entry reconsidered by the next Advance.
+func (r *Router) mark(e *entry) {
+	if e != nil && !e.dirty {
+		e.dirty = true
+		r.dirty = append(r.dirty, e)
+	}
+}
+
+func (r *Router) markAll() {
+	for _, e := range r.entries.all {
+		r.mark(e)
+	}
+}
+
+// Announce originates a destination, or changes its metric.
+func (r *Router) Announce(now Time, dst Destination, metric uint16) {
+	r.now = now
+	if dst.Prefix.IsValid() {
+		r.originate(destinationKey(dst), metric)
+	}
+}
+
+// Withdraw undoes Announce.
+func (r *Router) Withdraw(now Time, dst Destination) { r.Announce(now, dst, wire.Infinity) }
+
+// originate makes a destination our own or, with an infinite metric, no longer.
+// No limit applies: a neighbour must not be able to crowd out our own routes.
+func (r *Router) originate(k key, metric uint16) {
+	e, local := r.entries.get(k), metric != wire.Infinity
+	switch {
+	case e == nil && !local, e != nil && e.local == local && (!local || e.localMetric == metric):
+		return
+	case e == nil:
+		e = r.addEntry(k)
+	case local && (!e.local || metric > e.localMetric):
+		e.localSeqno++ // or the route might be unfeasible
+	}
+	if e.local != local {
+		e.since = r.now
+	}
+	e.local, e.localMetric = local, metric
+	r.mark(e)
+}
+
+// Originated reports whether some router announces exactly this prefix as its
+// own, and not as a client's.
+func (r *Router) Originated(p netip.Prefix) bool {
+	e := r.entries.get(destinationKey(Destination{Prefix: p}))
+	if e == nil || e.local {
+		return e != nil
+	}
+	return slices.ContainsFunc(e.routes, func(rt route) bool {
+		return rt.surcharge != wire.Infinity && rt.origin != r.cfg.ID && !virtual(e.key, rt.origin)
+	})
+}
+
+// reconsider does all that follows from a change to an entry, or from its timer.
+func (r *Router) reconsider(e *entry) {
+	if e.removed {
+		return
+	}
+	via, metric := e.via, e.metric
+	wake := min(r.expireRoutes(e), r.expireSources(e))
+
+	c, retry := r.choose(e)
+	r.adopt(e, c.selected)
+	wake = min(wake, retry, r.pursueRepair(e, c, metric), r.forward(e, c.selected))
+	if !e.key.spare() {
+		wake = min(wake, r.offerSpare(e, via))
+	}
+	r.queueAdvert(e)
+
+	unused := !e.local && len(e.routes) == 0 && len(e.sources) == 0 && wake == never
+	if keep := coarse(e.since + sourceHold); unused && e.number != 0 && r.now < keep {
+		wake = keep
+	} else if unused {
+		e.removed = true
+		r.entries.remove(e)
+		r.journal.remove(&e.journalled)
+	}
+	r.entryTimers.set(e, wake)
+}

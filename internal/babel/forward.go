@@ -1,0 +1,158 @@
+package babel
+
+import (
+	"iter"
+	"net/netip"
+	"slices"
+	"time"
+
+	"meshd/internal/wire"
+)
+
+// A lost route is replaced by an unreachable one until the neighbours have had
+// its retraction (RFC 8966, section 3.5.4). Stock ones may need a refresh.
+const rejectTime, stockRejectTime = 3 * time.Second, 16 * time.Second
+
+// forwarding is what the caller was last told of a destination.
+type forwarding struct {
+	action  RouteAction
+	metric  uint16 // 0 unless metrics are reported
+	origin  wire.RouterID
+	via     *neighbour
+	nextHop *netip.Addr
+	spread  []share
+}
+
+// A share is one of several next hops.
+type share struct {
+	via    *neighbour
+	weight uint8
+}
+
+func (f *forwarding) equal(g *forwarding) bool {
+	return f.action == g.action && f.metric == g.metric && f.origin == g.origin && f.via == g.via &&
+		sameAddr(f.nextHop, g.nextHop) && slices.Equal(f.spread, g.spread)
+}
+
+// forward brings an entry's forwarding up to date, and returns when that is
+// next needed.
+func (r *Router) forward(e *entry, c candidate) Time {
+	if e.key.spare() {
+		return never
+	}
+	var f forwarding
+	wake := never
+	switch {
+	case c.exists():
+		f = forwarding{action: Forward, origin: c.origin, via: c.from, nextHop: c.nextHop, spread: r.spread(e, c, nil)}
+		if r.cfg.ReportMetrics {
+			f.metric = c.metric
+		}
+	case !e.local && e.forwarding.action != Remove:
+		if until := e.since + r.rejectTime(); r.now < until {
+			f.action, wake = Reject, until
+		}
+	}
+	if !f.equal(&e.forwarding) {
+		e.forwarding = f
+		r.reroute(e)
+	}
+	if addr, ok := e.key.host(); ok {
+		r.weighRival(r.leases.get(addr), e)
+	}
+	return wake
+}
+
+func (r *Router) rejectTime() time.Duration {
+	for n := range r.neighbours() {
+		if n.stock() {
+			return stockRejectTime
+		}
+	}
+	return rejectTime
+}
+
+// reroute reports a change in an entry's forwarding, or in that of the clients
+// that follow it.
+func (r *Router) reroute(e *entry) {
+	if e.key.plain() {
+		r.rerouted = append(r.rerouted, e.key)
+	} else if !e.key.spare() {
+		r.anchorMoved(e)
+	}
+}
+
+func (r *Router) reportForwarding() {
+	for _, k := range r.rerouted {
+		r.out.Routes = append(r.out.Routes, r.forwarded(k))
+	}
+	r.rerouted = recycle(r.rerouted)
+}
+
+// Forwarded returns what the forwarding table should hold for a destination.
+func (r *Router) Forwarded(dst Destination) RouteChange {
+	if !dst.Prefix.IsValid() {
+		return RouteChange{Destination: dst}
+	}
+	return r.forwarded(destinationKey(dst))
+}
+
+func (r *Router) forwarded(k key) RouteChange {
+	e := r.entries.get(k)
+	c := RouteChange{Destination: k.destination()}
+	if e != nil {
+		c = e.forwarding.change(k, e.metric)
+		c.Client = c.Action == Forward && virtual(k, c.RouterID)
+	}
+	if l := r.leaseAt(k); l != nil && l.action != Remove && (e == nil || !e.reachable()) {
+		return r.leaseChange(l)
+	}
+	return c
+}
+
+func (f *forwarding) change(k key, metric uint16) RouteChange {
+	c := RouteChange{Destination: k.destination(), Action: f.action, RouterID: f.origin, Metric: metric}
+	if f.action == Forward {
+		c.NextHop, c.Neighbour = f.via.nextHopFor(k, f.nextHop), f.via.addr
+		for _, s := range f.spread {
+			c.Spread = append(c.Spread, WeightedHop{s.via.nextHopFor(k, nil), s.weight})
+		}
+	}
+	return c
+}
+
+// nextHopFor returns the next hop of a route through n, which may name one.
+func (n *neighbour) nextHopFor(k key, named *netip.Addr) NextHop {
+	switch {
+	case named != nil:
+		return NextHop{n.ifc.Index, *named}
+	case k.is4() && n.extended() && n.ipv4.IsValid():
+		return NextHop{n.ifc.Index, n.ipv4}
+	}
+	return NextHop{n.ifc.Index, n.addr}
+}
+
+// plainKeys returns the key of each prefix that has an entry or a lease.
+func (r *Router) plainKeys() []key {
+	keys := make([]key, 0, len(r.entries.all)/2+len(r.leases.all))
+	for _, e := range r.entries.all {
+		if e.key.plain() && r.leaseAt(e.key) == nil {
+			keys = append(keys, e.key)
+		}
+	}
+	for _, l := range r.leases.all {
+		keys = append(keys, hostKey(l.addr))
+	}
+	return keys
+}
+
+// Forwarding yields what the forwarding table should hold, in no order.
+func (r *Router) Forwarding() iter.Seq[RouteChange] {
+	return func(yield func(RouteChange) bool) {
+		for _, k := range r.plainKeys() {
+			if c := r.forwarded(k); c.Action != Remove && !yield(c) {
+				return
+			}
+		}
+	}
+}

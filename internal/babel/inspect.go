@@ -1,0 +1,289 @@
+package babel
+
+import (
+	"cmp"
+	"iter"
+	"net/netip"
+	"slices"
+
+	"meshd/internal/wire"
+)
+
+// Neighbours describes the neighbours.
+func (r *Router) Neighbours(now Time) []NeighbourInfo {
+	var all []NeighbourInfo
+	for n := range r.neighbours() {
+		l := n.link.Info(now)
+		info := NeighbourInfo{
+			Interface: n.ifc.Index, InterfaceName: n.ifc.Name, Addr: n.addr,
+			RouterID: n.id, Version: int(n.version), State: n.state(), Authenticated: n.authenticated,
+			RxCost: n.link.RxCost(), TxCost: n.link.TxCost(), Cost: n.cost,
+			Quality: l.Quality, RxQuality: l.RxQuality, Predicted: l.Predicted,
+			Copies: l.Copies, Grey: n.grey, Probing: l.Probing, RTT: l.RTT,
+			Routes: n.routes, Since: n.since, LastHeard: l.LastHeard,
+		}
+		if n.extended() {
+			info.Features = append(info.Features, "clients")
+		}
+		if n.features&wire.FeatureReliable != 0 {
+			info.Features = append(info.Features, "reliable")
+		}
+		if n.features&wire.FeatureSpares != 0 {
+			info.Features = append(info.Features, "spares")
+		}
+		all = append(all, info)
+	}
+	return all
+}
+
+func (n *neighbour) state() string {
+	switch {
+	case n.link.RxCost() == wire.Infinity:
+		return "down"
+	case !n.up():
+		return "one-way"
+	case n.suspect:
+		return "suspect"
+	}
+	return "up"
+}
+
+// Destinations returns every destination, sorted.
+func (r *Router) Destinations() []Destination {
+	var all []Destination
+	for _, k := range r.plainKeys() {
+		if r.known(k) {
+			all = append(all, k.destination())
+		}
+	}
+	slices.SortFunc(all, func(a, b Destination) int { return cmp.Or(a.Prefix.Compare(b.Prefix), a.Source.Compare(b.Source)) })
+	return all
+}
+
+// known reports whether more than a memory is left of a destination.
+func (r *Router) known(k key) bool {
+	if l := r.leaseAt(k); l != nil && l.action != Remove {
+		return true
+	}
+	e := r.entries.get(k)
+	return e != nil && (e.local || e.forwarding.action != Remove ||
+		slices.ContainsFunc(e.routes, func(rt route) bool { return r.candidate(e, &rt).exists() }))
+}
+
+// Route describes a destination.
+func (r *Router) Route(dst Destination) (RouteInfo, bool) {
+	k := destinationKey(dst)
+	if !dst.Prefix.IsValid() || !r.known(k) {
+		return RouteInfo{}, false
+	}
+	info := RouteInfo{Destination: k.destination(), Metric: wire.Infinity}
+	e := r.entries.get(k)
+	if l := r.leaseAt(k); l != nil && l.action != Remove && (e == nil || !e.reachable()) {
+		info.RouterID, info.Seqno, info.Metric = wire.VirtualID(l.addr), l.seqno, r.leaseChange(l).Metric
+		info.Client, info.Local = true, r.owns(l)
+		e = r.anchor(l.router)
+	} else {
+		info.RouterID, info.Seqno, info.Metric = e.origin, r.advert(e).seqno, e.metric
+		info.Client, info.Local = virtual(k, e.origin), e.local
+	}
+	if e != nil && !info.Local {
+		info.Paths = r.describePaths(k, e)
+		if c := r.spareOf(e); c.exists() {
+			info.Spare = new(describePath(k, e, c))
+		}
+	}
+	return info, true
+}
+
+func (r *Router) spareOf(e *entry) candidate {
+	if e.via == nil || !r.cfg.Spares {
+		return candidate{}
+	}
+	c, _ := r.protection(e, e.via)
+	return c
+}
+
+// describePaths describes the routes of e, as routes to k.
+func (r *Router) describePaths(k key, e *entry) []PathInfo {
+	objections := map[*route]string{}
+	if c := r.selected(e); c.exists() {
+		r.spread(e, c, func(rt *route, why string) { objections[rt] = why })
+	}
+	var paths []PathInfo
+	for i := range e.routes {
+		rt := &e.routes[i]
+		c := r.candidate(e, rt)
+		why := cmp.Or(objections[rt], r.whyUnused(e, rt, c))
+		if !c.exists() {
+			c = candidate{route: rt, metric: sum(rt.metric, rt.from.cost, rt.surcharge)}
+		}
+		p := describePath(k, e, c)
+		if i := slices.IndexFunc(e.forwarding.spread, func(s share) bool { return s.via == rt.from }); i >= 0 {
+			p.Weight = e.forwarding.spread[i].weight
+		} else if rt.from == e.via {
+			p.Weight = 1
+		} else {
+			p.Unused = why
+		}
+		if rt.from == e.via {
+			paths = slices.Insert(paths, 0, p)
+		} else {
+			paths = append(paths, p)
+		}
+	}
+	slices.SortStableFunc(paths[min(len(paths), 1):], func(a, b PathInfo) int { return cmp.Compare(a.Metric, b.Metric) })
+	return paths
+}
+
+func (r *Router) whyUnused(e *entry, rt *route, c candidate) string {
+	switch {
+	case rt.surcharge == wire.Infinity:
+		return "denied by a filter"
+	case !rt.from.up():
+		return "the link is down"
+	case rt.origin == r.cfg.ID || rt.crosses(r.tag):
+		return "leads back through this router"
+	case !c.exists():
+		return "the metric is too large"
+	case !e.feasible(rt):
+		return "unfeasible"
+	}
+	return "not the best, and multipath is off"
+}
+
+func describePath(k key, e *entry, c candidate) PathInfo {
+	n, path := c.from, c.fullPath()
+	p := PathInfo{
+		NextHop: n.nextHopFor(k, c.nextHop), InterfaceName: n.ifc.Name, Neighbour: n.addr,
+		Metric: c.metric, Feasible: e.route(n) == c.route && e.feasible(c.route), Complete: path.Complete(),
+	}
+	for i := range path.Len() {
+		h := path.Hop(i)
+		p.Hops = append(p.Hops, Hop{Router: h.Router, Channel: h.Channel, Cost: h.Cost})
+	}
+	return p
+}
+
+// Protection counts the routes through neighbours, and those with a spare.
+func (r *Router) Protection() (routes, protected int) {
+	for _, e := range r.entries.all {
+		if e.via == nil || e.key.spare() {
+			continue
+		}
+		count := 1
+		if e.key.anchor() {
+			count = 0
+			for _, l := range r.clientsOf(e.key.router()) {
+				if l.action == Forward {
+					count++
+				}
+			}
+		}
+		if routes += count; r.spareOf(e).exists() {
+			protected += count
+		}
+	}
+	return routes, protected
+}
+
+// Links returns the mesh as the path lists show it. A router's tag is that of
+// its RouterID.
+func (r *Router) Links() []LinkInfo {
+	var links []LinkInfo
+	seen := map[[2]wire.Tag]bool{}
+	note := func(from wire.Tag, h wire.Hop) {
+		if ends := [2]wire.Tag{from, h.Router}; from != 0 && h.Router != 0 && !seen[ends] {
+			seen[ends] = true
+			links = append(links, LinkInfo{From: from, To: h.Router, Channel: h.Channel, Cost: h.Cost})
+		}
+	}
+	for n := range r.neighbours() {
+		if n.up() {
+			note(r.tag, n.hop())
+		}
+	}
+	for _, e := range r.entries.all {
+		for _, rt := range e.routes {
+			from := rt.from.tag
+			for i := range rt.path.Len() {
+				note(from, rt.path.Hop(i))
+				from = rt.path.Hop(i).Router
+			}
+		}
+	}
+	return links
+}
+
+// Failovers returns the latest failovers, oldest first.
+func (r *Router) Failovers() []Failover { return slices.Clone(r.failovers) }
+
+// Stats returns the counters.
+func (r *Router) Stats() Stats {
+	s := r.stats
+	s.Destinations, s.Clients = len(r.entries.all), len(r.leases.all)
+	return s
+}
+
+// Lease returns the newest lease on an address.
+func (r *Router) Lease(addr netip.Addr) (Lease, bool) {
+	if !addr.IsValid() {
+		return Lease{}, false
+	}
+	l := r.leases.get(addr)
+	if l == nil || l.freed {
+		return r.foreignLease(r.entries.get(hostKey(addr)))
+	}
+	return r.describeLease(l), true
+}
+
+// foreignLease describes a client that is known only through stock routers.
+func (r *Router) foreignLease(e *entry) (Lease, bool) {
+	if e == nil || e.via == nil || !virtual(e.key, e.origin) {
+		return Lease{}, false
+	}
+	addr, _ := e.key.host()
+	return Lease{Addr: addr, Routed: true, Since: e.since}, true
+}
+
+func (r *Router) describeLease(l *lease) Lease {
+	routed := r.leaseAction(l) == Forward
+	if c := r.selectedAt(l.addr); c.exists() && (!routed || l.yieldsTo(c.route)) {
+		if foreign, ok := r.foreignLease(r.entries.get(hostKey(l.addr))); ok {
+			foreign.Owner, foreign.Tag, foreign.Stamp = l.owner, l.tag, l.stamp
+			return foreign
+		}
+	}
+	return Lease{
+		Addr: l.addr, Owner: l.owner, Tag: l.tag, State: l.state, Stamp: l.stamp,
+		Router: l.router, Local: r.owns(l), Routed: routed, Since: l.since,
+	}
+}
+
+func (r *Router) selectedAt(addr netip.Addr) candidate {
+	if e := r.entries.get(hostKey(addr)); e != nil {
+		return r.selected(e)
+	}
+	return candidate{}
+}
+
+// LeasesOf returns a client's leases.
+func (r *Router) LeasesOf(o Owner) []Lease {
+	var all []Lease
+	for _, l := range r.owners[o] {
+		all = append(all, r.describeLease(l))
+	}
+	return all
+}
+
+// Leases yields every lease, in no order.
+func (r *Router) Leases() iter.Seq[Lease] {
+	return func(yield func(Lease) bool) {
+		for _, k := range r.plainKeys() {
+			if addr, ok := k.host(); ok {
+				if l, ok := r.Lease(addr); ok && !yield(l) {
+					return
+				}
+			}
+		}
+	}
+}

@@ -1,0 +1,154 @@
+package babel
+
+import (
+	"net/netip"
+	"slices"
+
+	"meshd/internal/auth"
+	"meshd/internal/link"
+	"meshd/internal/wire"
+)
+
+// An iface is a row of the interface table (RFC 8966, section 3.2.3).
+type iface struct {
+	Interface
+	neighbours []*neighbour
+	guard      *auth.Guard // nil without keys
+	letters    []letter
+
+	hello  helloSchedule
+	stream broadcast
+	plain  plainSchedule
+	copies bucket
+}
+
+// A letter is a message for an address that may not be a neighbour's yet.
+type letter struct {
+	to      netip.Addr
+	message wire.Message
+}
+
+func (r *Router) iface(index int) *iface {
+	for _, ifc := range r.interfaces {
+		if ifc.Index == index {
+			return ifc
+		}
+	}
+	return nil
+}
+
+// SetInterface adds an interface, or applies what changed in it.
+func (r *Router) SetInterface(now Time, in Interface) {
+	r.now = now
+	if r.stopped {
+		return
+	}
+	ifc := r.iface(in.Index)
+	if ifc != nil && ifc.LinkLocal != in.LinkLocal {
+		// To its neighbours this is another router.
+		r.RemoveInterface(now, in.Index, "address changed")
+		ifc = nil
+	}
+	if ifc == nil {
+		ifc = &iface{Interface: in, hello: helloSchedule{seqno: uint16(r.rng.Uint32())}, copies: bucket{now}}
+		r.interfaces = append(r.interfaces, ifc)
+		r.renegotiate(ifc)
+	}
+	old := ifc.Interface
+	ifc.Interface = in
+
+	r.setKeys(ifc)
+	r.configureLinks(ifc)
+	if in.Name != old.Name {
+		r.refilter()
+	}
+	if in.Name != old.Name || in.SplitHorizon != old.SplitHorizon || in.V4ViaV6 != old.V4ViaV6 || in.IPv4 != old.IPv4 {
+		r.changePolicy(ifc, &r.cfg, &old)
+	}
+	if in.HelloInterval != old.HelloInterval || in.RxCost != old.RxCost {
+		r.hurryHello(ifc)
+	}
+	if in.UpdateInterval != old.UpdateInterval {
+		ifc.plain.refresh.request(now)
+		ifc.stream.refresh.request(now)
+	}
+	if in.Channel != old.Channel {
+		r.markAll()
+	}
+}
+
+func (r *Router) setKeys(ifc *iface) {
+	if len(ifc.Keys) == 0 {
+		ifc.guard = nil
+		return
+	}
+	if ifc.guard == nil {
+		ifc.guard = auth.NewGuard(r.rng)
+	}
+	ifc.guard.SetKeys(ifc.Keys)
+}
+
+func (r *Router) linkConfig(ifc *iface) link.Config {
+	return link.Config{
+		RxCost: ifc.RxCost, ETX: ifc.LinkQuality, HelloInterval: ifc.HelloInterval, RTT: ifc.RTT,
+		FastDetection: r.cfg.FastDetection, GreyZones: r.cfg.GreyZones, Replication: r.cfg.Replication,
+	}
+}
+
+func (r *Router) configureLinks(ifc *iface) {
+	for _, n := range ifc.neighbours {
+		n.link.Configure(r.linkConfig(ifc))
+	}
+}
+
+// renegotiate starts afresh with everyone on an interface.
+func (r *Router) renegotiate(ifc *iface) {
+	for _, n := range ifc.neighbours {
+		r.becomeStock(n)
+	}
+	r.startSession(ifc, r.rng.Uint32())
+	ifc.plain = plainSchedule{sent: r.journal.head, repeatAt: never, refresh: ifc.plain.refresh}
+	ifc.hello.at, ifc.hello.burst = r.now, startBurst
+}
+
+// changePolicy has neighbours replace all that they were told under the old one.
+func (r *Router) changePolicy(ifc *iface, oldConfig *Config, old *Interface) {
+	r.startSession(ifc, nextGeneration(ifc.stream.session))
+	r.hurryHello(ifc)
+	r.retractHidden(ifc, oldConfig, old)
+}
+
+// RemoveInterface gives up an interface at once, as when it loses carrier. The
+// cause shows in events and failovers.
+func (r *Router) RemoveInterface(now Time, index int, cause string) {
+	r.now = now
+	ifc := r.iface(index)
+	if ifc == nil {
+		return
+	}
+	r.interfaces = slices.DeleteFunc(r.interfaces, func(i *iface) bool { return i == ifc })
+	// None of them may stand in for another.
+	for _, n := range ifc.neighbours {
+		n.cost = wire.Infinity
+	}
+	for len(ifc.neighbours) > 0 {
+		r.dropNeighbour(ifc.neighbours[0], cause)
+	}
+}
+
+// RetireInterface gives up an interface that still works, and tells its
+// neighbours so.
+func (r *Router) RetireInterface(now Time, index int) {
+	r.now = now
+	if ifc := r.iface(index); ifc != nil {
+		r.sendFarewell(ifc)
+		r.RemoveInterface(now, index, "interface removed")
+	}
+}
+
+// Congested reports that an interface's queue refused a packet.
+func (r *Router) Congested(now Time, index int) {
+	for n := range r.behind(NextHop{Interface: index}) {
+		n.link.Congested(now)
+	}
+}

@@ -1,0 +1,214 @@
+package babel
+
+import (
+	"iter"
+	"net/netip"
+	"slices"
+	"time"
+
+	"meshd/internal/link"
+	"meshd/internal/wire"
+)
+
+const (
+	// firstProbeDelay keeps a new neighbour's first probe, which learns its
+	// round-trip time, out of the rush of a start.
+	firstProbeDelay = 4 * time.Second
+	maxFailovers    = 32
+)
+
+// A neighbour is an address on a link (RFC 8966, section 3.2.4).
+type neighbour struct {
+	ifc  *iface
+	addr netip.Addr
+	link link.Link
+
+	// The link's verdicts, as routes last saw them.
+	cost                 uint16
+	suspect, grey, lossy bool
+
+	// From its Beacon. A stock neighbour has version 0.
+	version  uint8
+	features wire.Features
+	id       wire.RouterID
+	tag      wire.Tag
+	ipv4     netip.Addr
+
+	in       inbound
+	out      outbound
+	greeting greeting
+	mail     []wire.Message // for its next unicast packet
+	acks     []uint16       // that it is owed
+	probe    *link.Probe
+
+	nextHop        *netip.Addr // the last that its Updates named; routes share it
+	routes         int
+	authenticated  bool
+	since, upSince Time
+	gone           bool
+}
+
+func (n *neighbour) extended() bool { return n.version > 0 }
+
+func (n *neighbour) up() bool { return n.cost != wire.Infinity }
+
+// hop returns the link to n as a path list shows it.
+func (n *neighbour) hop() wire.Hop {
+	return wire.Hop{Router: n.tag, Channel: n.ifc.Channel, Cost: n.cost, Lossy: n.lossy}
+}
+
+func (ifc *iface) neighbour(addr netip.Addr) *neighbour {
+	for _, n := range ifc.neighbours {
+		if n.addr == addr {
+			return n
+		}
+	}
+	return nil
+}
+
+func (r *Router) neighbours() iter.Seq[*neighbour] {
+	return func(yield func(*neighbour) bool) {
+		for _, ifc := range r.interfaces {
+			for _, n := range ifc.neighbours {
+				if !yield(n) {
+					return
+				}
+			}
+		}
+	}
+}
+
+// behind yields the neighbour that a next hop belongs to, or all those of its
+// interface if it has no address.
+func (r *Router) behind(hop NextHop) iter.Seq[*neighbour] {
+	return func(yield func(*neighbour) bool) {
+		for n := range r.neighbours() {
+			named := !hop.Addr.IsValid() || hop.Addr == n.addr || hop.Addr == n.ipv4 || n.nextHop != nil && hop.Addr == *n.nextHop
+			if n.ifc.Index == hop.Interface && named && !yield(n) {
+				return
+			}
+		}
+	}
+}
+
+// Traffic reports that data was sent to a next hop, which is then probed for
+// the next two seconds. An address that is not valid stands for every next hop
+// on the interface.
+func (r *Router) Traffic(now Time, hop NextHop) {
+	for n := range r.behind(hop) {
+		n.link.Traffic(now)
+	}
+}
+
+// Radio takes the driver's statistics for a neighbour.
+func (r *Router) Radio(_ Time, neighbour NextHop, s link.RadioSample) {
+	for n := range r.behind(neighbour) {
+		n.link.Radio(s)
+	}
+}
+
+// StationLost reports that the driver has dropped a neighbour.
+func (r *Router) StationLost(now Time, neighbour NextHop) {
+	for n := range r.behind(neighbour) {
+		n.link.Lost(now)
+	}
+}
+
+// addNeighbour returns nil past the limit.
+func (r *Router) addNeighbour(ifc *iface, addr netip.Addr) *neighbour {
+	if !r.room("neighbours", r.stats.Neighbours, r.cfg.Limits.Neighbours) {
+		return nil
+	}
+	n := &neighbour{ifc: ifc, addr: addr, link: link.New(r.now, r.linkConfig(ifc)), cost: wire.Infinity, since: r.now}
+	n.link.Verify(r.now + r.jitter(firstProbeDelay))
+	ifc.neighbours = append(ifc.neighbours, n)
+	r.stats.Neighbours++
+	r.becomeStock(n)
+	return n
+}
+
+func (r *Router) dropNeighbour(n *neighbour, cause string) {
+	n.ifc.neighbours = slices.DeleteFunc(n.ifc.neighbours, func(m *neighbour) bool { return m == n })
+	r.stats.Neighbours--
+	n.cost, n.gone = wire.Infinity, true
+	r.tell(NeighbourDown, n, cause)
+	r.failOver(n, cause)
+	r.flushRoutes(n, func(*route) bool { return true })
+}
+
+func (r *Router) tell(kind EventKind, n *neighbour, detail string) {
+	r.events = append(r.events, Event{Kind: kind, Interface: n.ifc.Index, Neighbour: n.addr, Detail: detail})
+}
+
+// judgeNeighbours runs the links' timers, and acts on their verdicts.
+func (r *Router) judgeNeighbours(ifc *iface) {
+	for i := len(ifc.neighbours) - 1; i >= 0; i-- {
+		n := ifc.neighbours[i]
+		if probe, ok := n.link.Advance(r.now); ok {
+			n.probe = new(probe)
+		}
+		if n.link.Dead(r.now) {
+			r.dropNeighbour(n, "silent")
+			continue
+		}
+		r.followLink(n)
+		if r.due(n.in.sweepAt) {
+			n.in.sweepAt = never
+			r.flushRoutes(n, func(rt *route) bool { return rt.stale })
+		}
+	}
+}
+
+func (r *Router) followLink(n *neighbour) {
+	l := &n.link
+	if l.Cost() == n.cost && l.Suspect() == n.suspect && l.Grey() == n.grey && l.Lossy() == n.lossy {
+		return
+	}
+	wasUp, wasSuspect, wasGrey := n.up(), n.suspect, n.grey
+	n.cost, n.suspect, n.grey, n.lossy = l.Cost(), l.Suspect(), l.Grey(), l.Lossy()
+
+	switch {
+	case n.up() && !wasUp:
+		n.upSince = r.now
+		r.tell(NeighbourUp, n, "")
+	case wasUp && !n.up():
+		r.tell(NeighbourDown, n, "link failed")
+		r.failOver(n, "link failed")
+	case n.suspect && !wasSuspect:
+		r.tell(NeighbourSuspect, n, "no answer")
+		r.failOver(n, "no answer")
+	case wasSuspect && !n.suspect:
+		r.tell(NeighbourRecovered, n, "")
+		n.out.resendAt = min(n.out.resendAt, r.now)
+	}
+	if n.grey && !wasGrey {
+		r.tell(GreyZoneEntered, n, "")
+	} else if wasGrey && !n.grey {
+		r.tell(GreyZoneLeft, n, "")
+	}
+	for e := range r.routesOf(n) {
+		r.mark(e)
+	}
+}
+
+// failOver moves traffic off a neighbour that has just failed, and records how.
+func (r *Router) failOver(n *neighbour, cause string) {
+	f := Failover{At: r.now, InterfaceName: n.ifc.Name, Neighbour: n.addr, Cause: cause}
+	for e := range r.routesOf(n) {
+		if e.via != n || e.key.spare() || e.metric >= doubtful {
+			continue
+		}
+		r.startDetour(e, n)
+		r.reconsider(e)
+		switch f.Routes++; {
+		case e.metric < doubtful:
+			f.Feasible++
+		case e.repair != nil && e.repair.detour.to != nil:
+			f.Spares++
+		}
+	}
+	if f.Routes > 0 && !r.stopped {
+		r.stats.Failovers++
+		r.failovers = append(r.failovers[max(len(r.failovers)+1-maxFailovers, 0):], f)
+	}
+}

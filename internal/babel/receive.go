@@ -1,0 +1,201 @@
+package babel
+
+import (
+	"errors"
+	"net/netip"
+	"time"
+
+	"meshd/internal/auth"
+	"meshd/internal/wire"
+)
+
+const (
+	// Dropped packets are reported at one in this time, after a burst.
+	dropLogGap, dropLogBurst = 10 * time.Second, 50 * time.Second
+	// maxMail bounds the messages that wait for one neighbour, and maxAcks the
+	// answers to it.
+	maxMail, maxAcks = 4096, 16
+)
+
+var errNotLinkLocal = errors.New("not from a link-local address")
+
+// Receive takes a packet. It keeps no reference to the data.
+func (r *Router) Receive(now Time, p Packet) {
+	r.now = now
+	ifc := r.iface(p.Interface)
+	if ifc == nil || p.Src == ifc.LinkLocal {
+		return
+	}
+	r.stats.PacketsIn++
+	r.stats.BytesIn += uint64(len(p.Data))
+
+	packet, err := wire.Parse(p.Data)
+	if !p.Src.Is6() || !p.Src.IsLinkLocalUnicast() {
+		err = errNotLinkLocal
+	}
+	if err != nil {
+		r.drop(p, &r.stats.Malformed, err)
+		return
+	}
+	if authentic, ok := r.authenticate(ifc, p, packet); ok {
+		r.read(ifc, p, packet, authentic)
+	}
+}
+
+func (r *Router) drop(p Packet, counter *uint64, cause error) {
+	*counter++
+	if r.dropLog.take(r.now, dropLogGap, dropLogBurst) {
+		r.events = append(r.events, Event{Kind: PacketDropped, Interface: p.Interface, Neighbour: p.Src, Detail: cause.Error()})
+	}
+}
+
+func (r *Router) authenticate(ifc *iface, p Packet, packet wire.Packet) (authentic, accept bool) {
+	if ifc.guard == nil {
+		return false, true
+	}
+	replies, err := ifc.guard.Check(r.now, packet, p.Src, p.Dst, r.cfg.Limits.Neighbours)
+	for _, m := range replies {
+		ifc.letters = append(ifc.letters, letter{p.Src, m})
+		if _, ok := m.(*wire.ChallengeReply); ok {
+			// It has dropped all that we sent so far.
+			r.hurryHello(ifc)
+			if n := ifc.neighbour(p.Src); n != nil {
+				n.greeting.ihuAt = r.now
+			}
+		}
+	}
+	switch {
+	case err == nil || ifc.AcceptUnsigned:
+		return err == nil, true
+	case errors.Is(err, auth.ErrChallenged):
+		r.stats.Unauthenticated++ // a matter of course, not news
+	default:
+		r.drop(p, &r.stats.Unauthenticated, err)
+	}
+	return false, false
+}
+
+// A reading is what the earlier messages of a packet mean for the later ones.
+type reading struct {
+	unicast              bool
+	hello, timed, beacon bool
+	span                 *wire.Range // if its changes are to be applied
+}
+
+func (r *Router) read(ifc *iface, p Packet, packet wire.Packet, authentic bool) {
+	n := ifc.neighbour(p.Src)
+	state := reading{unicast: !p.Dst.IsMulticast()}
+	var senseless error
+	for m, err := range r.decoder.Messages(packet) {
+		if err != nil {
+			senseless = err
+			continue
+		}
+		if n == nil {
+			if n = r.addNeighbour(ifc, p.Src); n == nil {
+				return
+			}
+		}
+		if r.onMessage(n, m, &state); r.cfg.Extensions {
+			r.onExtension(n, m, &state, packet)
+		}
+		if n.gone {
+			return
+		}
+	}
+	if senseless != nil {
+		r.drop(p, &r.stats.Malformed, senseless)
+	}
+	if n == nil {
+		return
+	}
+	n.authenticated = authentic
+	n.link.Heard(r.now)
+	if state.hello && !state.beacon {
+		r.onStockHello(n)
+	}
+	r.replayEarly(n)
+}
+
+// onMessage takes the messages of RFC 8966.
+func (r *Router) onMessage(n *neighbour, m wire.Message, state *reading) {
+	switch m := m.(type) {
+	case *wire.Hello:
+		state.hello, state.timed = true, m.Timed && n.ifc.Timestamps
+		n.link.Hello(r.now, m)
+	case *wire.IHU:
+		if !m.Addr.IsValid() || m.Addr == n.ifc.LinkLocal || m.Addr == n.ifc.IPv4 {
+			n.link.IHU(r.now, m, state.timed)
+		}
+	case *wire.AckRequest:
+		if len(n.acks) < maxAcks {
+			n.acks = append(n.acks, m.Opaque)
+		}
+	case *wire.Ack:
+		n.link.Ack(r.now, m.Opaque)
+	case *wire.Update:
+		r.onUpdate(n, m)
+	case *wire.RouteRequest:
+		r.onRouteRequest(n, m)
+	case *wire.SeqnoRequest:
+		target := wire.Target{Prefix: m.Prefix, Source: m.Source}
+		r.onSeqnoRequest(n, &wire.Request{Target: target, Origin: m.RouterID, Seqno: m.Seqno, HopCount: m.HopCount})
+	}
+}
+
+// onExtension takes meshd's own messages.
+func (r *Router) onExtension(n *neighbour, m wire.Message, state *reading, packet wire.Packet) {
+	if b, ok := m.(*wire.Beacon); ok {
+		state.beacon = true
+		r.onBeacon(n, b)
+	}
+	if !n.extended() {
+		return
+	}
+	switch m := m.(type) {
+	case *wire.Range:
+		state.span = r.onRange(n, m, state.unicast, packet)
+	case *wire.Advert, *wire.ClientUpdate:
+		r.onChange(n, m, state.span)
+	case *wire.Receipt:
+		r.onReceipt(n, m)
+	case *wire.Activation:
+		r.onActivation(n, m)
+	case *wire.Request:
+		if m.HopCount > 0 {
+			r.onSeqnoRequest(n, m)
+		} else if e := r.entries.get(keyOf(m.Target)); e != nil {
+			r.repeat(e, soon)
+		}
+	}
+}
+
+// post queues a message for a neighbour. Whatever is posted is repeated until
+// it has had its effect, so a full queue loses nothing for good.
+func (n *neighbour) post(m wire.Message) {
+	if len(n.mail) < maxMail {
+		n.mail = append(n.mail, m)
+	}
+}
+
+// routable reports whether a prefix may be learned (RFC 8966, appendix C).
+func routable(d Destination) bool {
+	for _, martian := range martians {
+		if d.Prefix.Bits() >= martian.Bits() && martian.Contains(d.Prefix.Addr()) {
+			return false
+		}
+	}
+	// Linux has no source-specific routes for IPv4.
+	return !d.Source.IsValid() || d.Prefix.Addr().Is6()
+}
+
+var martians = [...]netip.Prefix{
+	netip.MustParsePrefix("0.0.0.0/8"),
+	netip.MustParsePrefix("127.0.0.0/8"),
+	netip.MustParsePrefix("224.0.0.0/4"),
+	netip.MustParsePrefix("255.255.255.255/32"),
+	netip.MustParsePrefix("::/127"),
+	netip.MustParsePrefix("::ffff:0:0/96"),
+	netip.MustParsePrefix("fe80::/10"),
+	netip.MustParsePrefix("ff00::/8"),
+}

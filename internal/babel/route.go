@@ -1,0 +1,251 @@
+package babel
+
+import (
+	"iter"
+	"net/netip"
+	"slices"
+	"time"
+
+	"meshd/internal/filter"
+	"meshd/internal/wire"
+)
+
+const (
+	minRouteHold = 15 * time.Second
+	// expiryWarning is how long before it expires a selected route is asked for.
+	expiryWarning = 5 * time.Second
+)
+
+// An advert is what a router says of its route to a destination.
+type advert struct {
+	origin wire.RouterID
+	seqno  uint16
+	metric uint16
+	label  uint16 // the router's feasibility distance; a stock one's metric
+	path   wire.Path
+}
+
+var retraction = advert{metric: wire.Infinity}
+
+func (a *advert) distance() distance { return distance{a.seqno, a.label} }
+
+// A route is a row of the route table (RFC 8966, section 3.2.6). A retracted
+// route has no row.
+type route struct {
+	from    *neighbour
+	nextHop *netip.Addr // if it is not the neighbour's own address
+	advert
+	expires   Time
+	surcharge uint16 // from the filters; infinite if they deny the route
+	stale     bool   // not yet repeated since the neighbour started over
+	asked     bool   // for, since it is about to expire
+}
+
+func (e *entry) route(from *neighbour) *route {
+	for i := range e.routes {
+		if e.routes[i].from == from {
+			return &e.routes[i]
+		}
+	}
+	return nil
+}
+
+// routesOf yields the routes learned from a neighbour.
+func (r *Router) routesOf(n *neighbour) iter.Seq2[*entry, *route] {
+	return func(yield func(*entry, *route) bool) {
+		for i := 0; i < len(r.entries.all) && n.routes > 0; i++ {
+			e := r.entries.all[i]
+			if rt := e.route(n); rt != nil && !yield(e, rt) {
+				return
+			}
+		}
+	}
+}
+
+// holdTime returns when a route that is refreshed at some interval expires.
+func (r *Router) holdTime(interval time.Duration) Time {
+	return r.now + max(interval*7/2, minRouteHold)
+}
+
+// onUpdate takes a plain Update (RFC 8966, section 3.5.3).
+func (r *Router) onUpdate(n *neighbour, m *wire.Update) {
+	switch {
+	case !m.Prefix.IsValid() && n.extended():
+		r.dropNeighbour(n, "said farewell")
+	case !m.Prefix.IsValid():
+		r.flushRoutes(n, func(*route) bool { return true })
+	case !n.extended(): // a meshd router's are for its stock neighbours
+		rt := route{
+			from: n, expires: r.holdTime(m.Interval),
+			advert: advert{origin: m.RouterID, seqno: m.Seqno, metric: m.Metric, label: m.Metric, path: wire.UnknownPath},
+		}
+		if m.NextHop.IsValid() && m.NextHop != n.addr {
+			if n.nextHop == nil || *n.nextHop != m.NextHop {
+				n.nextHop = new(m.NextHop)
+			}
+			rt.nextHop = n.nextHop
+		}
+		k := destinationKey(Destination{m.Prefix, m.Source})
+		r.learn(k, rt)
+		r.noticeOldAssociation(n, k, &rt.advert)
+	}
+}
+
+// learn replaces a neighbour's route to a destination.
+func (r *Router) learn(k key, rt route) {
+	n := rt.from
+	if rt.metric != wire.Infinity {
+		rt.surcharge = r.surcharge(k, rt.origin, n)
+	}
+	e := r.entries.get(k)
+	var old *route
+	if e != nil {
+		old = e.route(n)
+	}
+	// A meshd neighbour does not repeat itself, so even denied routes are kept.
+	if rt.metric == wire.Infinity || rt.surcharge == wire.Infinity && !n.extended() {
+		if old != nil {
+			r.deleteRoute(e, old)
+		}
+		return
+	}
+
+	if old == nil {
+		if !r.room("routes", r.stats.Routes, r.cfg.Limits.Routes) {
+			return
+		}
+		if e = r.entry(k); e == nil {
+			return
+		}
+		e.routes = append(e.routes, route{advert: retraction, stale: true})
+		old = &e.routes[len(e.routes)-1]
+		r.stats.Routes++
+		n.routes++
+	}
+	if old.advert != rt.advert || old.surcharge != rt.surcharge || rt.expires < old.expires || !sameAddr(old.nextHop, rt.nextHop) {
+		r.mark(e)
+	} else {
+		rt.nextHop = old.nextHop
+	}
+	n.in.digest += rt.digest(k) - old.digest(k)
+	*old = rt
+
+	// An echo of our own announcement from before a restart.
+	if rt.origin == r.cfg.ID && ahead(rt.seqno, e.localSeqno) > 0 {
+		e.localSeqno = rt.seqno + 1
+		r.hurry(e)
+	}
+}
+
+func sameAddr(a, b *netip.Addr) bool { return a == b || a != nil && b != nil && *a == *b }
+
+// digest returns a route's part in its neighbour's digest.
+func (rt *route) digest(k key) uint32 {
+	if rt.stale || rt.expires != never {
+		return 0
+	}
+	return digest(k, &rt.advert)
+}
+
+func (r *Router) deleteRoute(e *entry, rt *route) {
+	n := rt.from
+	n.in.digest -= rt.digest(e.key)
+	n.routes--
+	r.stats.Routes--
+	e.routes = slices.DeleteFunc(e.routes, func(other route) bool { return other.from == n })
+	r.mark(e)
+}
+
+func (r *Router) flushRoutes(n *neighbour, doomed func(*route) bool) {
+	for e, rt := range r.routesOf(n) {
+		if doomed(rt) {
+			r.deleteRoute(e, rt)
+		}
+	}
+}
+
+// expireRoutes returns when it is next due.
+func (r *Router) expireRoutes(e *entry) Time {
+	next := never
+	for i := len(e.routes) - 1; i >= 0; i-- {
+		rt := &e.routes[i]
+		switch {
+		case rt.expires == never:
+		case r.now >= rt.expires:
+			r.deleteRoute(e, rt)
+		case r.now < rt.expires-expiryWarning:
+			next = min(next, rt.expires-expiryWarning)
+		default:
+			next = min(next, rt.expires)
+			if rt.from == e.via && !rt.asked {
+				rt.asked = true
+				r.requestRoute(rt.from, e.key)
+			}
+		}
+	}
+	return coarse(next)
+}
+
+// verdict applies filters to a destination. An anchor stands for any prefix.
+func verdict(rules filter.List, k key, route filter.Route) filter.Action {
+	if len(rules) == 0 {
+		return filter.Action{}
+	}
+	if k.anchor() {
+		return rules.MatchAnyPrefix(route)
+	}
+	d := k.destination()
+	route.Prefix, route.Source = d.Prefix, d.Source
+	action, _ := rules.Match(route)
+	return action
+}
+
+// surcharge returns what the input filters add to a route's metric.
+func (r *Router) surcharge(k key, origin wire.RouterID, n *neighbour) uint16 {
+	action := verdict(r.cfg.In, k, filter.Route{RouterID: origin, Interface: n.ifc.Name, Neighbour: n.addr})
+	if action.Deny || !k.anchor() && !routable(k.destination()) {
+		return wire.Infinity
+	}
+	return action.Metric
+}
+
+// refilter applies new input filters, and asks for what the old ones denied.
+func (r *Router) refilter() {
+	for _, e := range r.entries.all {
+		for i := range e.routes {
+			rt := &e.routes[i]
+			if s := r.surcharge(e.key, rt.origin, rt.from); s != rt.surcharge {
+				rt.surcharge = s
+				r.mark(e)
+			}
+		}
+	}
+	for _, l := range r.leases.all {
+		r.markLease(l)
+	}
+	for n := range r.neighbours() {
+		if n.extended() {
+			r.restartInbound(n, n.in.session, false)
+		} else {
+			n.post(&wire.RouteRequest{})
+		}
+	}
+}
+
+// renameNeighbour passes on a change in a neighbour's router ID or next hop.
+func (r *Router) renameNeighbour(n *neighbour) {
+	for e := range r.routesOf(n) {
+		if r.mark(e); e.via == n {
+			r.reroute(e)
+		}
+	}
+}
+
+// sum adds metrics, and saturates at infinity.
+func sum(terms ...uint16) uint16 {
+	var total uint32
+	for _, t := range terms {
+		total += uint32(t)
+	}
+	return uint16(min(total, wire.Infinity))
+}

@@ -1,0 +1,186 @@
+package babel
+
+import (
+	"time"
+
+	"meshd/internal/wire"
+)
+
+const (
+	// doubtful is added, once, to the metric of a route through a suspect
+	// neighbour. Any other way is then better, but the route stays if there is
+	// none.
+	doubtful = 0x8000
+
+	// A slightly better route must stay so for switchDelay, unless the
+	// destination has been reachable for less than settlingTime.
+	switchDelay  = time.Second
+	settlingTime = 3 * time.Second
+)
+
+// A candidate is a route with its metric. The zero value is none.
+type candidate struct {
+	*route
+	metric  uint16
+	avoided bool // it crosses a router that has probably failed
+}
+
+func (c candidate) exists() bool { return c.route != nil }
+
+// sound reports that nothing speaks against the route.
+func (c candidate) sound() bool { return c.exists() && c.metric < doubtful && !c.avoided }
+
+func (c candidate) beats(d candidate) bool {
+	switch {
+	case !c.exists() || !d.exists():
+		return c.exists()
+	case c.sound() != d.sound():
+		return c.sound()
+	}
+	return c.metric < d.metric
+}
+
+func (c *candidate) consider(d candidate) {
+	if d.beats(*c) {
+		*c = d
+	}
+}
+
+// fullPath returns the route's path from this router on.
+func (c candidate) fullPath() wire.Path { return c.path.After(c.from.hop()) }
+
+func (rt *route) crosses(t wire.Tag) bool { return t != 0 && (rt.from.tag == t || rt.path.Crosses(t)) }
+
+// A choice is the outcome of route selection.
+type choice struct {
+	selected candidate
+	wanted   candidate // would be selected, if it were feasible
+}
+
+// candidate judges one route, and returns none if it cannot be used at all.
+func (r *Router) candidate(e *entry, rt *route) candidate {
+	n := rt.from
+	metric := sum(rt.metric, max(n.cost, 1), rt.surcharge)
+	if e.key.spare() {
+		metric = sum(metric, r.sparePenalty(e, n))
+	}
+	if metric == wire.Infinity || rt.origin == r.cfg.ID || rt.crosses(r.tag) {
+		return candidate{}
+	}
+	if n.suspect && metric < doubtful {
+		metric = min(metric+doubtful, wire.Infinity-1)
+	}
+	return candidate{route: rt, metric: metric, avoided: e.repair != nil && e.repair.avoids(r.now, rt)}
+}
+
+// best returns the best of an entry's routes that pass a test.
+func (r *Router) best(e *entry, ok func(candidate) bool) candidate {
+	var best candidate
+	for i := range e.routes {
+		if c := r.candidate(e, &e.routes[i]); c.beats(best) && ok(c) {
+			best = c
+		}
+	}
+	return best
+}
+
+// choose is route selection (RFC 8966, section 3.6). It also returns when it
+// might decide otherwise by the mere passing of time.
+func (r *Router) choose(e *entry) (choice, Time) {
+	if e.local {
+		return choice{}, never
+	}
+	var best, current, wanted candidate
+	rival := r.routedLease(e.key)
+	for i := range e.routes {
+		switch c := r.candidate(e, &e.routes[i]); {
+		case !c.exists() || rival != nil && !rival.yieldsTo(c.route):
+		case !e.feasible(c.route):
+			wanted.consider(c)
+		default:
+			if best.consider(c); c.from == e.via {
+				current = c
+			}
+		}
+	}
+
+	selected, retry := r.hysteresis(e, current, best)
+	if promised := r.detourRoute(e, selected); promised.exists() {
+		selected = promised
+	}
+	if !wanted.beats(best) || !worthSwitching(selected, wanted) {
+		wanted = candidate{}
+	}
+	return choice{selected, wanted}, retry
+}
+
+// hysteresis decides between the current route and the best one.
+func (r *Router) hysteresis(e *entry, current, best candidate) (candidate, Time) {
+	since := min(e.challengedSince, r.now)
+	e.challengedSince = never
+	switch {
+	case !worthSwitching(current, best):
+		return current, never
+	case !current.sound() || best.metric <= current.metric/2 || r.now < e.since+settlingTime || r.now >= since+switchDelay:
+		return best, never
+	}
+	e.challengedSince = since
+	return current, since + switchDelay
+}
+
+// worthSwitching reports whether a challenger is better by more than the noise
+// in the estimates of its own lossy links. A clean one need only be better.
+func worthSwitching(current, challenger candidate) bool {
+	if !challenger.beats(current) || !current.sound() {
+		return challenger.beats(current)
+	}
+	a, b := challenger.fullPath(), current.fullPath()
+	noise := lossyCost(a, b)
+	if noise > 0 {
+		noise += lossyCost(b, a)
+	}
+	return int(current.metric-challenger.metric) > noise/3
+}
+
+// lossyCost adds up the lossy hops of p, short of the tail that it shares with q.
+func lossyCost(p, q wire.Path) int {
+	i, j := p.Len()-1, q.Len()-1
+	for i > 0 && j > 0 && p.Hop(i).Router == q.Hop(j).Router && p.Hop(i-1).Router == q.Hop(j-1).Router {
+		i, j = i-1, j-1
+	}
+	cost := 0
+	for ; i >= 0; i-- {
+		if h := p.Hop(i); h.Lossy {
+			cost += int(h.Cost)
+		}
+	}
+	return cost
+}
+
+// adopt makes a choice the entry's state, and keeps the source table true to it.
+func (r *Router) adopt(e *entry, c candidate) {
+	was, origin := e.reachable(), e.origin
+	switch {
+	case e.local:
+		e.via, e.origin, e.metric = nil, r.cfg.ID, e.localMetric
+	case c.exists():
+		e.via, e.origin, e.metric = c.from, c.origin, c.metric
+		r.lowerDistance(e, c.origin, distance{c.seqno, c.metric})
+	default:
+		e.via, e.origin, e.metric = nil, wire.RouterID{}, wire.Infinity
+	}
+	if e.reachable() != was {
+		e.since = r.now
+	}
+	if e.origin != origin && e.source(origin) != nil {
+		r.mark(e) // its source begins to expire
+	}
+}
+
+// selected returns the route that the last selection chose, if it still exists.
+func (r *Router) selected(e *entry) candidate {
+	if rt := e.route(e.via); rt != nil {
+		return candidate{route: rt, metric: e.metric}
+	}
+	return candidate{}
+}

@@ -1,0 +1,49 @@
+package link
+
+// RadioSample is what the Wi-Fi driver knows of a neighbour.
+type RadioSample struct {
+	BitRate  uint64 // towards the neighbour, in bit/s; 0 if unknown
+	Packets  uint32 // sent; the counters may wrap
+	Retries  uint32
+	Failures uint32
+}
+
+const (
+	// fullRate is the bit rate from which on airtime no longer counts.
+	fullRate = 54e6
+	// minPackets is how many must be sent for a sample to mean something: the
+	// rate of an idle link is a stale guess.
+	minPackets = 20
+)
+
+// A radio turns the driver's statistics into a factor on the cost.
+type radio struct {
+	known bool
+	last  RadioSample
+	waste share // of the airtime, against a perfect link
+}
+
+// Radio takes the driver's statistics.
+func (l *Link) Radio(s RadioSample) {
+	r := &l.radio
+	packets, retries, failures := s.Packets-r.last.Packets, s.Retries-r.last.Retries, s.Failures-r.last.Failures
+	if !r.known || max(packets, retries, failures) > 1<<28 {
+		// The first sample, or the station's counters began anew.
+		r.known, r.last = true, s
+		return
+	}
+	if packets < minPackets {
+		return
+	}
+	r.last = s
+
+	// A retry costs less than a packet, and a failure far more.
+	useful := ratio(int(packets), int(packets+retries/4+4*failures))
+	if s.BitRate > 0 && s.BitRate < fullRate {
+		// A quarter of a packet's airtime at full rate depends on the rate.
+		useful = useful.times(share(uint64(whole) * 4 * s.BitRate / (3*s.BitRate + fullRate)))
+	}
+	r.waste = r.waste.towards(whole-useful, 8)
+}
+
+func (r *radio) inflate(cost uint32) uint32 { return (whole - r.waste).rounded().inflate(cost) }

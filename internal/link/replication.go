@@ -1,0 +1,64 @@
+package link
+
+import "time"
+
+// Replication holds the parameters of adaptive replication.
+type Replication struct {
+	Limit     int           // the most copies of a packet; 0 turns replication off
+	Threshold float64       // the predicted delivery, 0 to 1, at or below which copies are added
+	Window    time.Duration // how far ahead delivery is predicted
+}
+
+// DefaultReplication sends no copies until a link loses three packets in ten.
+func DefaultReplication() Replication {
+	return Replication{Limit: 4, Threshold: 0.7, Window: 8 * time.Second}
+}
+
+// trendGap keeps samples far enough apart to give a slope.
+const trendGap = 2 * time.Second
+
+// A trend predicts a link's delivery from its last two values.
+type trend struct {
+	samples      int
+	before, last share
+	gap          time.Duration
+	at           Time
+	copies       int
+}
+
+func (t *trend) sample(now Time, delivery share) {
+	switch {
+	case delivery == 0: // the neighbour has not told us yet
+	case t.samples > 0 && now < t.at+trendGap:
+		t.last = delivery
+	default:
+		t.before, t.last, t.gap, t.at = t.last, delivery, now-t.at, now
+		t.samples++
+	}
+}
+
+func (t *trend) predict(window time.Duration) share {
+	switch t.samples {
+	case 0:
+		return whole
+	case 1:
+		return t.last
+	}
+	rise := (int64(t.last) - int64(t.before)) * window.Milliseconds() / t.gap.Milliseconds()
+	return share(min(max(int64(t.last)+rise, 0), int64(whole)))
+}
+
+// Copies returns how many copies the next routing packet needs: one more than
+// the last while the predicted delivery is low, and one fewer otherwise.
+func (l *Link) Copies(now Time) int {
+	t, cfg := &l.trend, &l.cfg.Replication
+	switch {
+	case l.congested(now):
+		t.copies = 0
+	case t.predict(cfg.Window).float() <= cfg.Threshold:
+		t.copies = min(t.copies+1, cfg.Limit)
+	default:
+		t.copies = max(t.copies-1, 0)
+	}
+	return t.copies
+}
