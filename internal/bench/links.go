@@ -1,7 +1,6 @@
 package bench
 
 import (
-	"slices"
 	"time"
 
 	"meshd/internal/api"
@@ -178,7 +177,9 @@ func runGrey(t *trial, healthy time.Duration) {
 	if stream == nil {
 		stream = t.Stream(g.flow())
 	}
-	took, _ := t.Within(t.period(20*time.Second), func() bool { return slices.Contains(g.from.Path(g.to.Addr4), g.via) })
-	t.record(escape, took.Seconds())
+	took, left := t.Within(t.period(20*time.Second), func() bool { return g.from.RoutesThrough(g.to.Addr4, g.via.Node) })
 	t.recordPath(g, stream)
+	if left {
+		t.record(escape, took.Seconds())
+	}
 }
