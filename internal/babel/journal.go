@@ -18,7 +18,7 @@ const (
 	urgent
 )
 
-var publishDelay = [...]time.Duration{lazy: time.Second, soon: 100 * time.Millisecond}
+var publishDelay = [...]time.Duration{lazy: time.Second, soon: 100 * time.Millisecond, urgent: 0}
 
 // Urgent changes go out at once, but in a storm only once per urgentGap.
 const urgentGap, urgentBurst = 10 * time.Millisecond, 80 * time.Millisecond
