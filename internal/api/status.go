@@ -73,6 +73,7 @@ type Access struct {
 	DHCP     bool     `json:"dhcp"`
 	Sources  []string `json:"sources"` // of station events
 	Clients  int      `json:"clients"`
+	Routers  int      `json:"routers"` // other routers on the same LAN
 }
 
 // A Service is an outside system that meshd uses when it is there.

@@ -57,6 +57,7 @@ type Report struct {
 // An association is what hostapd has said of a station.
 type association struct {
 	associated bool
+	adopted    bool // only an earlier process says so
 	port       string
 	arrived    babel.Time
 	sources    uint8      // that have reported this arrival, as bits
@@ -164,7 +165,7 @@ func (t *Tracker) list(n *network, r Report) {
 	if s == nil {
 		return
 	}
-	if !s.associated {
+	if !s.associated || s.adopted {
 		s.association = association{associated: true, port: r.Port}
 		t.out.Changed = true
 	}

@@ -1,6 +1,7 @@
 package client
 
 import (
+	"cmp"
 	"net/netip"
 	"slices"
 
@@ -27,11 +28,10 @@ type Info struct {
 	Roams  []Roam // newest first
 
 	// The rest is known only where the client is, or was.
-	MAC     MAC
-	Name    string // may hold any text
-	Network int
-	Port    string // empty for a cabled client
-	Radio   Radio
+	MAC    MAC
+	Name   string // may hold any text
+	Device string // the AP device, or else the access device
+	Radio  Radio
 }
 
 // Radio is what the driver measures of a station. Zero is unknown.
@@ -81,7 +81,7 @@ func (t *Tracker) Clients() []Info {
 			list[i].MAC = s.mac
 		}
 		if ok && list[i].Local {
-			list[i].Network, list[i].Port, list[i].Radio = s.net.Index, s.port, s.radio
+			list[i].Device, list[i].Radio = cmp.Or(s.port, s.net.Name), s.radio
 		}
 	}
 	t.describe(list, index)
@@ -107,6 +107,9 @@ func (t *Tracker) describe(list []Info, index map[babel.Owner]int) {
 		}
 	}
 }
+
+// Stations counts the stations, whatever their state.
+func (t *Tracker) Stations() int { return len(t.stations) }
 
 // Present counts the stations that this router claims on a network.
 func (t *Tracker) Present(network int) int {

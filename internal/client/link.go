@@ -127,7 +127,7 @@ func (t *Tracker) learn(n *network, mac MAC, addr netip.Addr, why ground) {
 	}
 	a := s.address(addr)
 	a.heard = t.now
-	s.answered = s.answered || s.probes > 0
+	s.answered, s.adopted = s.answered || s.probes > 0, false
 	switch {
 	case s.state == present:
 		if !a.claimed {

@@ -91,6 +91,8 @@ func (t *Tracker) check(s *station) {
 	}
 	silent := func(a *address) bool { return a.heard < s.checked }
 	switch {
+	case s.probes == checkProbes && !s.answered && s.adopted:
+		t.drop(s, "it left while meshd was not running")
 	case s.probes == checkProbes && !s.answered && (!s.associated || s.state == standby),
 		len(s.addrs) == 0 && !s.associated:
 		t.evict(s, false)

@@ -86,8 +86,8 @@ func (s SavedStation) parse() (MAC, error) {
 }
 
 // Adopt takes over the stations that an earlier process had on a network. They
-// may have left since, so they lose to any other router's claim, and the cabled
-// ones are checked.
+// may have left since, so they lose to any other router's claim, and each must
+// answer a probe unless hostapd lists it.
 func (t *Tracker) Adopt(now babel.Time, clock time.Time, network int, saved Saved) {
 	t.now, t.clock = now, clock
 	n := t.network(network)
@@ -103,7 +103,7 @@ func (t *Tracker) Adopt(now babel.Time, clock time.Time, network int, saved Save
 }
 
 func (t *Tracker) adopt(s *station, entry SavedStation) {
-	s.association = association{associated: entry.Port != "", port: entry.Port}
+	s.association = association{associated: entry.Port != "", adopted: true, port: entry.Port}
 	if entry.Name != "" {
 		t.names.set(s.mac, entry.Name)
 	}
@@ -115,7 +115,5 @@ func (t *Tracker) adopt(s *station, entry SavedStation) {
 	}
 	t.gather(s)
 	t.presume(s)
-	if !s.associated {
-		t.checkSoon(s)
-	}
+	t.checkSoon(s)
 }

@@ -62,6 +62,7 @@ type Daemon struct {
 	networks map[string]string   // netifd's networks that are up, and their devices
 
 	interfaces interfaces
+	access     *clientAccess
 	origins    origins
 	spreading  spreading
 	http       httpServers

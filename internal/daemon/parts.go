@@ -26,7 +26,8 @@ type part interface {
 // startParts adds each part to d.parts. The core and the devices are there, and
 // reconcile follows.
 func (d *Daemon) startParts() {
-	d.parts = append(d.parts, &d.spreading)
+	d.access = newClientAccess(d)
+	d.parts = append(d.parts, d.access, &d.spreading)
 	d.spreading.d = d
 }
 

@@ -137,7 +137,9 @@ func pathView(p *babel.PathInfo, names routerNames) api.Path {
 }
 
 // age returns the whole seconds since a time.
-func (d *Daemon) age(since babel.Time) int64 { return int64(max(d.now-since, 0) / time.Second) }
+func (d *Daemon) age(since babel.Time) int64 { return seconds(d.now - since) }
+
+func seconds(d time.Duration) int64 { return int64(max(d, 0) / time.Second) }
 
 // share rounds to what is worth reading.
 func share(f float64) float64 { return math.Round(f*1000) / 1000 }
