@@ -14,7 +14,9 @@ targets=$(grep -rE --include='*_test.go' '^func Fuzz\w*\(\w+ \*testing\.F\)' cmd
 failed=
 for target in $targets; do
 	echo "== $target"
-	"${GO:-go}" test "./${target%:*}" -run '^$' -fuzz "^${target#*:}\$" -fuzztime "$1" || failed="$failed $target"
+	# Left alone, Go spends a minute shrinking each input that finds a new path.
+	"${GO:-go}" test "./${target%:*}" -run '^$' -fuzz "^${target#*:}\$" -fuzztime "$1" -fuzzminimizetime 200x ||
+		failed="$failed $target"
 done
 if [ -n "$failed" ]; then
 	echo "== failed:$failed"

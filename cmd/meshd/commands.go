@@ -32,9 +32,11 @@ func commands() []command {
 		clientsCommand,
 		netJSONCommand,
 		watchCommand,
+		doctorCommand,
 		reloadCommand,
 		interfaceCommand,
 		keepRoutesCommand,
+		importCommand,
 		{name: "version", summary: "print the version", setup: noFlags(printVersion)},
 		{name: "help", args: "[COMMAND]", summary: "describe a command", setup: noFlags(help)},
 	}
@@ -60,10 +62,10 @@ func findCommand(name string) (command, error) {
 
 func (c command) checkArgs(args []string) error {
 	switch wanted := strings.Fields(c.args); {
-	case len(args) > len(wanted):
+	case len(args) > len(wanted) && !strings.HasSuffix(c.args, "..."):
 		return usageError(fmt.Sprintf("%s does not take %q", c.name, args[len(wanted)]))
 	case len(args) < len(wanted) && !strings.HasPrefix(wanted[len(args)], "["):
-		return usageError(c.name + " needs " + wanted[len(args)])
+		return usageError(c.name + " needs " + strings.TrimSuffix(wanted[len(args)], "..."))
 	}
 	return nil
 }

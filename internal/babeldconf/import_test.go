@@ -239,8 +239,8 @@ redistribute local=1 action=deny`
 }
 
 func TestOpenWrtFileAwayFromItsRouter(t *testing.T) {
-	r := importText(t, "config interface\n option ifname lan\n")
-	for _, want := range []string{`"/etc/babeld.conf" was not read`, `"/tmp/babeld.d" was not read`, `f:2: "lan" is taken for a device`} {
+	r := importText(t, "config interface\n option ifname mesh0\nconfig interface\n option ifname lan\n")
+	for _, want := range []string{`"/etc/babeld.conf" was not read`, `"/tmp/babeld.d" was not read`, `f:2: "mesh0" is taken for a device`, "option network 'lan'"} {
 		if !strings.Contains(r.Text, want) {
 			t.Errorf("no note says %s:\n%s", want, r.Text)
 		}

@@ -91,15 +91,26 @@ func (im *importer) readOptions(s section, start directive, except ...string) {
 func (im *importer) readInterfaceSection(s section) {
 	start := directive{s.word("default", s.Line)}
 	if name, ok := s.value("ifname"); ok && name.text != "default" {
-		if im.link(name, im.networks[name.text] != nil) == nil {
+		if im.link(name, im.isNetwork(name)) == nil {
 			return
-		}
-		if im.networks == nil {
-			im.note(name, "is taken for a device, as no network file lies beside this one; if it is a logical network, write option network")
 		}
 		start = directive{s.word("interface", s.Line), name}
 	}
 	im.readOptions(s, start, "ifname", "ignore")
+}
+
+// isNetwork reports whether an ifname is a logical network, and not a device.
+func (im *importer) isNetwork(name word) bool {
+	const guess = "is taken for a %s, as no network file lies beside this one; if it is not, write option %s"
+	switch {
+	case im.networks != nil:
+		return im.networks[name.text] != nil
+	case name.text == "lan" || name.text == "wan" || name.text == "wan6": // as OpenWrt comes
+		im.note(name, guess, "logical network", "device")
+		return true
+	}
+	im.note(name, guess, "device", "network")
+	return false
 }
 
 // filterOptions are those that the init script passes on with their names.

@@ -47,7 +47,7 @@ type Config struct {
 type Kernel struct {
 	ExportTable   int   // where routes go, unless an install filter says otherwise
 	ImportTables  []int // where redistribute filters look; never empty
-	Priority      int   // of installed routes; 0 leaves it to the daemon
+	Priority      int   // of installed routes
 	Protocol      int   // marks routes as meshd's
 	ReflectMetric bool  // add a route's metric to Priority
 

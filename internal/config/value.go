@@ -50,16 +50,15 @@ func duration(unit string, least, most time.Duration) parser[time.Duration] {
 		if strings.Trim(s, "0123456789.") == "" {
 			s += unit
 		}
-		scale := time.Duration(1)
-		if days, ok := strings.CutSuffix(s, "d"); ok && strings.Trim(days, "0123456789.") == "" {
-			s, scale = days+"h", 24
+		if days, err := strconv.ParseUint(strings.TrimSuffix(s, "d"), 10, 16); err == nil {
+			s = fmt.Sprint(24*days, "h")
 		}
 		d, err := time.ParseDuration(s)
-		if err != nil || d < 0 || d > most/scale || d*scale < least {
+		if err != nil || d < least || d > most {
 			return 0, fmt.Errorf("is not allowed; write a time from %v to %v, in %s unless it names a unit (ms, s, m, h, d)",
 				least, most, unit)
 		}
-		return d * scale, nil
+		return d, nil
 	}
 }
 

@@ -104,8 +104,13 @@ func Diagnose(f *Facts) Report {
 			passed = append(passed, c.name)
 		}
 	}
-	sick := slices.ContainsFunc(e.findings, func(f Finding) bool { return f.Severity == Problem })
-	return Report{Healthy: !sick, Passed: passed, Findings: e.findings}
+	e.check = "status"
+	e.checkStatus()
+	return Report{Healthy: e.healthy(), Passed: passed, Findings: e.findings}
+}
+
+func (e *exam) healthy() bool {
+	return !slices.ContainsFunc(e.findings, func(f Finding) bool { return f.Severity == Problem })
 }
 
 func (e *exam) report(s Severity, mend, format string, args ...any) {
@@ -152,4 +157,10 @@ func (f *Facts) meshLinks() []kernel.Link {
 		}
 	}
 	return links
+}
+
+// Unreadable is the report on a router whose configuration gave an error.
+func Unreadable(err error) Report {
+	fault := Finding{Problem, "configuration", err.Error(), "correct the file, or name another with -c; the other checks need it"}
+	return Report{Passed: []string{}, Findings: []Finding{fault}}
 }

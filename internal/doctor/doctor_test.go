@@ -88,6 +88,7 @@ func TestEachFaultMakesOneFinding(t *testing.T) {
 		{Problem, "disabled", "config meshd main; option enabled 0", nil},
 		{Problem, "not running", "", func(f *Facts) { f.Daemon, f.DaemonError, f.BabelPort = nil, errors.New("not running"), nil }},
 		{Problem, "f:3: bad", "", func(f *Facts) { f.Daemon.Status.ConfigError = "f:3: bad" }},
+		{Warning, "a limit", "", func(f *Facts) { f.Daemon.Status.Problems = []string{"a limit was reached"} }},
 		{Problem, "babeld (process 9)", "", func(f *Facts) { f.BabelPort = append(f.BabelPort, Process{9, "babeld"}) }},
 		{Problem, "6696 is taken", "", func(f *Facts) { f.BabelPort = append(f.BabelPort, Process{}) }},
 

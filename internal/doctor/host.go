@@ -3,6 +3,7 @@ package doctor
 import (
 	"fmt"
 	"slices"
+	"strings"
 
 	"meshd/internal/config"
 	"meshd/internal/kernel"
@@ -18,6 +19,14 @@ func (e *exam) checkDaemon() {
 	case e.Daemon.Status.ConfigError != "":
 		e.report(Problem, "once `meshd check` passes, run `meshd reload`",
 			"meshd runs on an earlier configuration, as it refused the last: %s", e.Daemon.Status.ConfigError)
+	}
+}
+
+// checkStatus passes on the daemon's own complaints, unless a problem has been
+// found that they may only repeat.
+func (e *exam) checkStatus() {
+	if e.Daemon != nil && e.healthy() && len(e.Daemon.Status.Problems) > 0 {
+		e.report(Warning, "see `meshd status` and the log", "meshd says: %s", strings.Join(e.Daemon.Status.Problems, "; "))
 	}
 }
 
@@ -38,7 +47,11 @@ func (e *exam) checkBabelPort() {
 }
 
 func sysctlMend(path, value string) string {
-	return fmt.Sprintf("run `sysctl -w net/%s=%s`, and put the setting in /etc/sysctl.conf", path, value)
+	path = "net/" + path
+	if !strings.Contains(path, ".") { // as in a VLAN's name
+		path = strings.ReplaceAll(path, "/", ".")
+	}
+	return fmt.Sprintf("run `sysctl -w %s=%s`, and put the setting in /etc/sysctl.conf", path, value)
 }
 
 func (e *exam) checkForwarding() {

@@ -27,7 +27,7 @@ func (e *exam) checkNeighbours() {
 	for _, ifc := range status.Interfaces {
 		switch {
 		case ifc.State != "up" || ifc.Neighbours > 0:
-		case ifc.Authenticated && status.Counters["unauthenticated_packets"] > 0:
+		case ifc.Authenticated && status.Counters["packets_unauthenticated"] > 0:
 			e.report(Warning, "give all routers on the link the same key, of the same type",
 				"no neighbour is accepted on %s, and packets have failed authentication", ifc.Device)
 		default:

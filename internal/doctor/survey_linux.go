@@ -14,14 +14,15 @@ import (
 
 	"github.com/vishvananda/netlink"
 
+	"meshd/internal/api"
 	"meshd/internal/config"
 	"meshd/internal/kernel"
 	"meshd/internal/ubus"
 	"meshd/internal/wire"
 )
 
-// Survey gathers the facts about this host, all but the daemon's own views. A
-// system that is absent leaves its facts empty.
+// Survey gathers the facts about this host. A system that is absent leaves its
+// facts empty.
 func Survey(ctx context.Context, cfg *config.Config) (*Facts, error) {
 	monitor, links, err := kernel.OpenMonitor()
 	if err != nil {
@@ -33,6 +34,7 @@ func Survey(ctx context.Context, cfg *config.Config) (*Facts, error) {
 	f.Links = slices.SortedFunc(maps.Values(links), func(a, b kernel.Link) int { return a.Index - b.Index })
 	f.readSysctls()
 	f.askUbus(ctx)
+	f.Daemon, f.DaemonError = askDaemon(ctx, api.Dial(cfg.Socket()))
 
 	sockets, _ := os.ReadDir(cfg.HostapdDir)
 	for _, s := range sockets {
@@ -45,6 +47,25 @@ func Survey(ctx context.Context, cfg *config.Config) (*Facts, error) {
 		f.RuledTables = append(f.RuledTables, r.Table)
 	}
 	return f, nil
+}
+
+func askDaemon(ctx context.Context, daemon api.Remote) (*Views, error) {
+	var (
+		status     api.Status
+		neighbours api.Neighbours
+		routes     api.Routes
+	)
+	err := daemon.Get(ctx, "status", api.Query{}, &status)
+	if err == nil {
+		err = daemon.Get(ctx, "neighbours", api.Query{}, &neighbours)
+	}
+	if err == nil {
+		err = daemon.Get(ctx, "routes", api.Query{Kind: "router"}, &routes)
+	}
+	if err != nil {
+		return nil, err
+	}
+	return &Views{status, neighbours.Neighbours, routes.Routes}, nil
 }
 
 func (f *Facts) readSysctls() {
@@ -82,6 +103,9 @@ func portHolders(port int) []Process {
 		if columns := strings.Fields(line); len(columns) > inodeColumn && strings.HasSuffix(columns[localColumn], fmt.Sprintf(":%04X", port)) {
 			holderOf["socket:["+columns[inodeColumn]+"]"] = Process{}
 		}
+	}
+	if len(holderOf) == 0 {
+		return nil
 	}
 	descriptors, _ := filepath.Glob("/proc/[0-9]*/fd/*")
 	for _, fd := range descriptors {
