@@ -56,7 +56,7 @@ func (t *Tracker) compare(s *station, a *address, l babel.Lease, known bool) {
 		t.share(s, a, l)
 	case known && live(l) && !wasClaimed && s.state == standby:
 	default:
-		if wasClaimed && l.Tag&tagDefended != 0 {
+		if wasClaimed {
 			if t.now-a.defended > defenceMemory {
 				a.defences = 0
 			}
@@ -97,7 +97,7 @@ func (t *Tracker) lose(s *station, a *address) {
 // inherit handles a lease that the mesh tells of only after its station came,
 // as to a router that has just booted.
 func (t *Tracker) inherit(s *station, l babel.Lease) {
-	if !s.net.covers(l.Addr) || s.net.IdentitySecret != "" || originOf(l) == FromIdentity || l.State == babel.Gone && s.state != present {
+	if !t.inherits(s.net, l) || l.State == babel.Gone && s.state != present {
 		return
 	}
 	if a := t.add(s, l.Addr, originOf(l)); a != nil {
@@ -127,7 +127,7 @@ func (t *Tracker) confirm(s *station, why ground) {
 func (t *Tracker) outlasted(s *station) bool {
 	return slices.ContainsFunc(s.addrs, func(a *address) bool {
 		l, ok := t.mesh.Lease(a.addr)
-		return a.defences >= maxDefences && ok && !l.Local && live(l)
+		return a.defences > maxDefences && ok && !l.Local && live(l) && l.Tag&tagDefended != 0
 	})
 }
 

@@ -48,7 +48,7 @@ type DHCP struct {
 func (t *Tracker) Serve(now babel.Time, clock time.Time, m DHCP) (DHCP, bool) {
 	t.now, t.clock = now, clock
 	n := t.network(m.Network)
-	if n == nil || !n.DHCP || !unicast(m.MAC) || !t.withinRate(n, m.MAC) {
+	if n == nil || !n.DHCP || !unicast(m.MAC) || t.barred(n, m.MAC) || !t.withinRate(n, m.MAC) {
 		return DHCP{}, false
 	}
 	reply := DHCP{Network: m.Network, MAC: m.MAC}
@@ -126,16 +126,12 @@ func (t *Tracker) entitled(n *network, mac MAC) (best netip.Addr, right Origin) 
 			consider(a.addr, a.origin)
 		}
 	}
-	if s != nil || !n.Radio {
-		for _, addr := range t.fixed[mac].Addrs {
-			consider(addr, FromConfig)
-		}
+	for _, addr := range t.fixed[mac].Addrs {
+		consider(addr, FromConfig)
 	}
-	if n.IdentitySecret == "" {
-		for _, l := range t.mesh.LeasesOf(OwnerOf(mac)) {
-			if originOf(l) != FromIdentity {
-				consider(l.Addr, originOf(l))
-			}
+	for _, l := range t.mesh.LeasesOf(OwnerOf(mac)) {
+		if t.inherits(n, l) {
+			consider(l.Addr, originOf(l))
 		}
 	}
 	return best, right

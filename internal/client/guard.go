@@ -28,6 +28,15 @@ func (t *Tracker) refusal(n *network, mac MAC, addr netip.Addr, origin Origin) s
 	return ""
 }
 
+// barred reports whether a MAC counts on a network only once it has associated.
+func (t *Tracker) barred(n *network, mac MAC) bool {
+	if _, fixed := t.fixed[mac]; !fixed || !n.Radio {
+		return false
+	}
+	s := t.stations[OwnerOf(mac)]
+	return s == nil || s.net != n
+}
+
 func (t *Tracker) routerHas(addr netip.Addr) bool {
 	return t.mesh.Originated(netip.PrefixFrom(addr, addr.BitLen()))
 }

@@ -99,13 +99,8 @@ func (t *Tracker) mayReply(n *network) bool { return n.replies.take(t.now, reply
 
 // learnable reports whether hearing an address may make a station of its MAC.
 func (t *Tracker) learnable(n *network, mac MAC, addr netip.Addr) bool {
-	if !n.covers(addr) {
+	if !n.covers(addr) || t.barred(n, mac) {
 		return false
-	}
-	if _, ok := t.fixed[mac]; ok && n.Radio {
-		if s := t.stations[OwnerOf(mac)]; s == nil || s.net != n {
-			return false
-		}
 	}
 	if t.fixedFor[addr] == mac {
 		return true

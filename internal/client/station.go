@@ -52,7 +52,7 @@ type address struct {
 	heard   babel.Time
 
 	rival    babel.Lease // what superseded the claim, if anything did
-	defences int         // against rivals that had probed the station too
+	defences int         // times that the claim was superseded, of late
 	defended babel.Time
 }
 
@@ -128,17 +128,21 @@ func (t *Tracker) gather(s *station) {
 	for _, addr := range s.identity {
 		t.add(s, addr, FromIdentity)
 	}
-	if s.net.IdentitySecret != "" {
-		return
-	}
 	leases := t.mesh.LeasesOf(s.owner)
 	slices.SortFunc(leases, func(a, b babel.Lease) int { return a.Addr.Compare(b.Addr) })
 	for _, l := range leases {
-		// A MAC is no proof of an identity.
-		if s.net.covers(l.Addr) && originOf(l) != FromIdentity && s.address(l.Addr) == nil {
+		if t.inherits(s.net, l) && s.address(l.Addr) == nil {
 			t.add(s, l.Addr, originOf(l))
 		}
 	}
+}
+
+// inherits reports whether a lease follows its client's MAC to a network. A MAC
+// is no proof of an identity, and what this router fixed, only its configuration
+// keeps.
+func (t *Tracker) inherits(n *network, l babel.Lease) bool {
+	return n.covers(l.Addr) && n.IdentitySecret == "" && originOf(l) != FromIdentity &&
+		(originOf(l) != FromConfig || l.Router != t.router)
 }
 
 // add gives a station an address, unless a guard or a limit forbids it. The

@@ -1,0 +1,233 @@
+package client_test
+
+import (
+	"encoding/json"
+	"fmt"
+	"testing"
+	"time"
+
+	"meshd/internal/babel"
+	"meshd/internal/client"
+	"meshd/internal/sim"
+	"meshd/internal/topo"
+)
+
+const (
+	moment = 100 * time.Millisecond // for news to cross the routers near by
+	while  = 5 * time.Second        // for it to reach all, and for probes to end
+)
+
+func roamingWorld(t *testing.T) (w *world, phone *host) {
+	w = newWorld(t, topo.Line(3), 1, withFixed(&phone, "10.42.0.9", "fd42::9"))
+	return w, phone
+}
+
+func TestArrivalClaimsAtOnce(t *testing.T) {
+	w, phone := roamingWorld(t)
+	phone.join(0)
+	for _, addr := range phone.addrs {
+		if l, _ := w.Router(0).Lease(addr); !l.Local || w.aps[0].neighbours[addr] != phone.mac {
+			t.Errorf("%v has the lease %+v and the neighbour entry %x", addr, l, w.aps[0].neighbours[addr])
+		}
+	}
+	w.Run(while)
+	w.wantAt(phone, 0)
+}
+
+func TestOldAPEvictsAndForgets(t *testing.T) {
+	w, phone := roamingWorld(t)
+	phone.join(0)
+	w.Run(while)
+	phone.join(2)
+	w.Run(while)
+	w.wantAt(phone, 2)
+	want := client.Eviction{Network: apIndex, Port: port, MAC: phone.mac}
+	if old := w.aps[0]; len(old.evictions) != 1 || old.evictions[0] != want || len(old.neighbours) != 0 {
+		t.Errorf("the old AP evicted %+v and keeps %v", old.evictions, old.neighbours)
+	}
+	w.report(0, client.Left, client.Control, phone)
+	w.Run(while)
+	w.wantAt(phone, 2)
+
+	list := w.aps[1].Clients()
+	if len(list) != 1 || len(list[0].Addrs) != 2 || len(list[0].Roams) != 1 || list[0].Roams[0].From != sim.RouterID(0) {
+		t.Errorf("the router between shows %+v; want one client with two addresses and one roam", list)
+	}
+}
+
+func TestSourcesMakeOneEvent(t *testing.T) {
+	w, phone := roamingWorld(t)
+	phone.join(0)
+	w.Run(10 * time.Millisecond)
+	phone.join(1)
+	w.Run(5 * time.Millisecond)
+	w.report(0, client.Arrived, client.Ubus, phone) // a slow echo of the first
+	w.report(1, client.Left, client.Ubus, phone)    // of a stale entry there
+	w.report(1, client.Arrived, client.Ubus, phone)
+	w.Run(while)
+	w.wantAt(phone, 1)
+	for node := range 2 {
+		if got := w.aps[node].Counters().Arrivals; got != 1 {
+			t.Errorf("router %d counts %d arrivals; want 1", node, got)
+		}
+	}
+}
+
+func TestHintMovesNoRoute(t *testing.T) {
+	w, phone := roamingWorld(t)
+	phone.join(0)
+	w.Run(while)
+	w.report(2, client.Hinted, client.Kernel, phone)
+	if len(w.aps[2].neighbours) != 2 {
+		t.Errorf("the hint prepared %v; want both addresses", w.aps[2].neighbours)
+	}
+	w.Run(2 * while)
+	w.wantAt(phone, 0)
+	if len(w.aps[2].neighbours) != 0 {
+		t.Errorf("%v is left of a hint that came to nothing", w.aps[2].neighbours)
+	}
+}
+
+func TestListedStationMustAnswerToWin(t *testing.T) {
+	w, phone := roamingWorld(t)
+	phone.join(0)
+	w.Run(while)
+	w.report(2, client.Listed, client.Control, phone)
+	w.Run(moment)
+	w.wantAt(phone, 0)
+	w.Run(while)
+	if len(w.aps[2].evictions) != 1 {
+		t.Errorf("the stale entry was evicted %d times; want once", len(w.aps[2].evictions))
+	}
+
+	phone.at = 2 // while meshd did not listen
+	w.report(2, client.Listed, client.Control, phone)
+	w.Run(while)
+	w.wantAt(phone, 2)
+
+	w.do(2, func(tr *client.Tracker, now babel.Time, clock time.Time) {
+		tr.List(now, clock, apIndex, port, client.Control, nil)
+	})
+	if l, _ := w.Router(2).Lease(phone.addrs[0]); l.State != babel.Lost {
+		t.Errorf("a station that no list holds is %v; want lost", l.State)
+	}
+}
+
+func TestRouterThatJustBootedLearnsAddressesLate(t *testing.T) {
+	w := newWorld(t, topo.Line(3), 1)
+	phone := w.host()
+	phone.join(0)
+	phone.ask()
+	w.Run(while)
+	w.reboot(2)
+	w.SetClock(2, time.Unix(0, 0))
+	phone.join(2)
+	w.Run(4 * while)
+	w.wantAt(phone, 2)
+}
+
+func TestLastAPWinsWhateverTheClocks(t *testing.T) {
+	for seed := range uint64(60) {
+		t.Run(fmt.Sprint(seed), func(t *testing.T) {
+			var phone *host
+			w := newWorld(t, topo.Grid(2, 3), seed, withFixed(&phone, "10.42.0.9", "fd42::9"))
+			rng := w.Rand()
+			for node := range w.aps {
+				w.SetClock(node, time.Unix(rng.Int64N(3)*3600, 0))
+			}
+			if seed%2 == 0 {
+				w.Partition(0, 1, 3)
+			}
+			for range 8 {
+				if from := phone.at; from != sim.Nowhere && rng.IntN(2) == 0 {
+					w.After(w.Within(while), func() {
+						if phone.at != from {
+							w.report(from, client.Left, client.Control, phone)
+						}
+					})
+				}
+				phone.join(rng.IntN(len(w.aps)))
+				w.Run(w.Within([]time.Duration{3 * time.Millisecond, moment, while}[rng.IntN(3)]))
+			}
+			w.Heal()
+			w.Run(time.Minute)
+			w.wantAt(phone, phone.at)
+		})
+	}
+}
+
+func TestStationHeardInTwoPlacesSettles(t *testing.T) {
+	w, phone := roamingWorld(t)
+	phone.join(0)
+	w.Run(while)
+	phone.also = 0
+	phone.join(2)
+	w.Run(while)
+	defences := w.aps[0].Counters().Defences
+	w.Run(10 * time.Minute)
+	w.wantAt(phone, 2)
+	if got := w.aps[0].Counters().Defences; got != defences {
+		t.Errorf("the contest went on, from %d defences to %d", defences, got)
+	}
+
+	phone.at, phone.also = 0, sim.Nowhere
+	w.report(2, client.Left, client.Control, phone)
+	w.Run(while)
+	w.wantAt(phone, 0)
+}
+
+func TestAdoptionAfterACrash(t *testing.T) {
+	w := newWorld(t, topo.Line(3), 1)
+	stays, leaves, cabled := w.host("fd42::1"), w.host("fd42::2"), w.host("10.42.3.3")
+	stays.name = "kitchen"
+	for _, h := range []*host{stays, leaves} {
+		h.join(0)
+		h.ask()
+		h.plug(0)
+	}
+	cabled.plug(0)
+	w.Run(while)
+	data, err := json.Marshal(w.aps[0].Save())
+	if err != nil {
+		t.Fatal(err)
+	}
+	saved, err := client.ParseSaved(data)
+	if err != nil {
+		t.Fatal(err)
+	}
+
+	w.Kill(0)
+	leaves.join(2)
+	w.reboot(0)
+	w.do(0, func(tr *client.Tracker, now babel.Time, clock time.Time) { tr.Adopt(now, clock, apIndex, saved) })
+	if got := len(w.aps[0].neighbours); got != 5 {
+		t.Errorf("%d neighbour entries were adopted; want 5", got)
+	}
+	w.Run(time.Minute)
+	w.wantAt(stays, 0)
+	w.wantAt(cabled, 0)
+	w.wantAt(leaves, 2)
+	for _, c := range w.aps[0].Clients() {
+		if c.MAC == stays.mac && c.Name != stays.name {
+			t.Errorf("its name is now %q", c.Name)
+		}
+	}
+}
+
+func TestReconfigureMovesAFixedAddress(t *testing.T) {
+	w, phone := roamingWorld(t)
+	phone.join(0)
+	w.Run(while)
+	old := phone.addrs[0]
+	phone.addrs = w.host("10.42.0.10", "fd42::9").addrs
+	kept, _ := w.Router(0).Lease(phone.addrs[1])
+	w.do(0, func(tr *client.Tracker, now babel.Time, clock time.Time) {
+		tr.Reconfigure(now, clock, client.Config{Router: sim.RouterID(0), Fixed: []client.Fixed{{MAC: phone.mac, Addrs: phone.addrs}}})
+	})
+	w.Run(time.Minute)
+	w.wantAt(phone, 0)
+	w.wantNoLease(old)
+	if l, _ := w.Router(0).Lease(phone.addrs[1]); l.Stamp != kept.Stamp {
+		t.Errorf("the address that stayed was claimed again")
+	}
+}

@@ -1,0 +1,302 @@
+package client_test
+
+import (
+	"net/netip"
+	"slices"
+	"testing"
+	"time"
+
+	"meshd/internal/babel"
+	"meshd/internal/client"
+	"meshd/internal/sim"
+	"meshd/internal/topo"
+)
+
+const (
+	apIndex = 1000 // of every router's access device
+	port    = "ap0"
+	airTime = time.Millisecond
+)
+
+var (
+	prefix4 = netip.MustParsePrefix("10.42.0.0/16")
+	prefix6 = netip.MustParsePrefix("fd42::/64")
+	gateway = ip("10.42.0.1")
+)
+
+func ip(s string) netip.Addr { return netip.MustParseAddr(s) }
+
+// A world is a simulated mesh with a tracker on each router, and their hosts.
+type world struct {
+	*sim.Network
+	t     *testing.T
+	aps   []*ap
+	hosts map[client.MAC]*host
+
+	network client.Network
+	fixed   []client.Fixed
+}
+
+// An ap is a router's tracker, and all that it has asked for.
+type ap struct {
+	*client.Tracker
+	node int
+	lan  int // routers with the same hear the same hosts
+	due  babel.Time
+
+	neighbours map[netip.Addr]client.MAC
+	sent       []client.Message
+	evictions  []client.Eviction
+	events     []client.Event
+}
+
+// newWorld returns a mesh that has converged. The options run before the
+// trackers start.
+func newWorld(t *testing.T, g *topo.Graph, seed uint64, options ...func(*world)) *world {
+	t.Helper()
+	w := &world{t: t, hosts: map[client.MAC]*host{}, network: client.DefaultNetwork(apIndex, port, prefix4, prefix6)}
+	w.network.Reserved, w.network.DHCP, w.network.RA = []netip.Addr{gateway}, true, true
+	w.Network = sim.New(g, sim.Config{
+		Seed:   seed,
+		Router: func(_ int, c *babel.Config) { c.AccessPoint = true },
+		OnEvent: func(node int, e babel.Event) {
+			if w.aps[node].Tracker != nil {
+				w.do(node, func(tr *client.Tracker, now babel.Time, clock time.Time) { tr.Observe(now, clock, e) })
+			}
+		},
+	})
+	for node := range g.Len() {
+		w.aps = append(w.aps, &ap{node: node, lan: node})
+	}
+	for _, option := range options {
+		option(w)
+	}
+	if _, err := w.Converge(2 * time.Minute); err != nil {
+		t.Fatal(err)
+	}
+	for node := range w.aps {
+		w.boot(node)
+	}
+	w.Run(100 * time.Millisecond)
+	return w
+}
+
+// boot gives a router a new tracker.
+func (w *world) boot(node int) {
+	a := w.aps[node]
+	*a = ap{node: node, lan: a.lan, neighbours: map[netip.Addr]client.MAC{}}
+	a.Tracker = client.New(client.Config{Router: sim.RouterID(node), Fixed: w.fixed}, w.Router(node))
+	w.do(node, func(tr *client.Tracker, now babel.Time, clock time.Time) { tr.SetNetwork(now, clock, w.network) })
+}
+
+func (w *world) reboot(node int) {
+	w.aps[node].Tracker = nil
+	w.Restart(node)
+	w.boot(node)
+}
+
+// do gives a tracker some input, and carries out what follows.
+func (w *world) do(node int, input func(tr *client.Tracker, now babel.Time, clock time.Time)) {
+	a := w.aps[node]
+	w.Do(node, func(*babel.Router) {
+		input(a.Tracker, w.Now(), w.Clock(node))
+		out := a.Advance(w.Now(), w.Clock(node))
+		for _, n := range out.Neighbours {
+			if a.neighbours[n.Addr] = n.MAC; n.Remove {
+				delete(a.neighbours, n.Addr)
+			}
+		}
+		for _, m := range out.Messages {
+			w.After(airTime, func() { w.deliver(a, m) })
+		}
+		for _, e := range out.Evictions {
+			if h := w.hosts[e.MAC]; e.Notify && h != nil && h.at == node {
+				w.After(50*time.Millisecond, func() { h.join(node); h.ask() })
+			}
+		}
+		a.sent, a.evictions = append(a.sent, out.Messages...), append(a.evictions, out.Evictions...)
+		a.events = append(a.events, out.Events...)
+		if out.Deadline < a.due || a.due <= w.Now() {
+			a.due = out.Deadline
+			w.After(out.Deadline-w.Now(), func() {
+				if a.due == out.Deadline {
+					w.do(node, func(*client.Tracker, babel.Time, time.Time) {})
+				}
+			})
+		}
+	})
+}
+
+func (w *world) deliver(from *ap, m client.Message) {
+	switch h := w.hosts[m.MAC]; {
+	case m.Kind == client.Beacon:
+		m.MAC = client.MAC{6, 0, 0, 0, byte(from.node >> 8), byte(from.node)}
+		w.hear(from.lan, m)
+	case m.Kind == client.Ask && h != nil && h.hears(from.lan) && slices.Contains(h.addrs, m.Target):
+		w.hearAt(from.node, client.Message{Kind: client.Answer, MAC: h.mac, Target: m.Target})
+	}
+}
+
+func (w *world) hear(lan int, m client.Message) {
+	for _, a := range w.aps {
+		if a.lan == lan {
+			w.hearAt(a.node, m)
+		}
+	}
+}
+
+func (w *world) hearAt(node int, m client.Message) {
+	m.Network = apIndex
+	w.do(node, func(tr *client.Tracker, now babel.Time, clock time.Time) { tr.Hear(now, clock, m) })
+}
+
+func (w *world) report(node int, kind client.ReportKind, source client.Source, h *host) {
+	r := client.Report{Kind: kind, Source: source, Network: apIndex, Port: port, MAC: h.mac, Identity: h.identity}
+	w.do(node, func(tr *client.Tracker, now babel.Time, clock time.Time) { tr.Report(now, clock, r) })
+}
+
+// serve returns a router's reply to a DHCP message, which is zero if there is none.
+func (w *world) serve(node int, h *host, kind client.DHCPKind, addr netip.Addr) (reply client.DHCP) {
+	w.do(node, func(tr *client.Tracker, now babel.Time, clock time.Time) {
+		if r, ok := tr.Serve(now, clock, client.DHCP{Kind: kind, Network: apIndex, MAC: h.mac, Addr: addr, Name: h.name}); ok {
+			reply = r
+		}
+	})
+	return reply
+}
+
+// wantAt fails unless every router's packets for a host's addresses end at a
+// router, which knows the host's MAC.
+func (w *world) wantAt(h *host, node int) {
+	w.t.Helper()
+	if len(h.addrs) == 0 {
+		w.t.Fatalf("%s has no address", client.FormatMAC(h.mac))
+	}
+	for _, addr := range h.addrs {
+		for from := range w.aps {
+			if !w.Up(from) {
+				continue
+			}
+			l, _ := w.Router(from).Lease(addr)
+			if l.Router != sim.RouterID(node) || l.State != babel.Attached || l.Owner != client.OwnerOf(h.mac) {
+				w.t.Fatalf("at %v, router %d has %+v for %v; want it attached at router %d", w.Now(), from, l, addr, node)
+			}
+			if path, _ := w.Path(from, netip.PrefixFrom(addr, addr.BitLen())); len(path) == 0 || path[len(path)-1] != node {
+				w.t.Fatalf("at %v, packets for %v go %v; want them to end at router %d", w.Now(), addr, path, node)
+			}
+		}
+		if got := w.aps[node].neighbours[addr]; got != h.mac {
+			w.t.Fatalf("router %d has the neighbour entry %x for %v; want %x", node, got, addr, h.mac)
+		}
+	}
+}
+
+func (w *world) wantNoLease(addr netip.Addr) {
+	w.t.Helper()
+	for node := range w.aps {
+		if l, ok := w.Router(node).Lease(addr); ok {
+			w.t.Fatalf("at %v, router %d has %+v; want no lease", w.Now(), node, l)
+		}
+	}
+}
+
+// said reports whether a router has sent a message to a host, and forgets all
+// that it has sent.
+func (a *ap) said(kind client.MessageKind, to *host, target netip.Addr) bool {
+	found := slices.ContainsFunc(a.sent, func(m client.Message) bool { return m.Kind == kind && m.MAC == to.mac && m.Target == target })
+	a.sent = nil
+	return found
+}
+
+// A host answers probes wherever it is, and can act as a DHCP client.
+type host struct {
+	w        *world
+	mac      client.MAC
+	addrs    []netip.Addr
+	at       int
+	also     int // a second place where it is heard
+	name     string
+	identity string
+	asking   int // which of its DHCP timers is the current one
+}
+
+func (w *world) host(addrs ...string) *host {
+	n := len(w.hosts) + 1
+	h := &host{w: w, mac: client.MAC{2, 0, 0, 0, byte(n >> 8), byte(n)}, at: sim.Nowhere, also: sim.Nowhere}
+	for _, s := range addrs {
+		h.addrs = append(h.addrs, ip(s))
+	}
+	w.hosts[h.mac] = h
+	return h
+}
+
+// withFixed is an option that makes a host with fixed addresses.
+func withFixed(h **host, addrs ...string) func(*world) {
+	return func(w *world) {
+		*h = w.host(addrs...)
+		w.fixed = append(w.fixed, client.Fixed{MAC: (*h).mac, Addrs: (*h).addrs})
+	}
+}
+
+func (h *host) hears(lan int) bool {
+	return h.at != sim.Nowhere && h.w.aps[h.at].lan == lan || h.also == lan
+}
+
+// join associates with a router. The one before is not told.
+func (h *host) join(node int) {
+	h.at = node
+	h.w.report(node, client.Arrived, client.Control, h)
+}
+
+// plug cables the host to a router's network, where it asks for the gateway.
+func (h *host) plug(node int) {
+	h.at = node
+	for _, addr := range h.addrs {
+		h.say(client.Message{Kind: client.Ask, Sender: addr, Target: gateway})
+	}
+}
+
+func (h *host) say(m client.Message) {
+	m.MAC = h.mac
+	h.w.hear(h.w.aps[h.at].lan, m)
+}
+
+// ask gets an address by DHCP, or confirms the one that it has, and keeps
+// renewing it.
+func (h *host) ask() {
+	h.asking++
+	mine, wait := h.asking, 2*time.Second
+	i := slices.IndexFunc(h.addrs, netip.Addr.Is4)
+	var addr netip.Addr
+	if i >= 0 {
+		addr = h.addrs[i]
+		h.addrs = slices.Delete(slices.Clone(h.addrs), i, i+1)
+	} else {
+		addr = h.broadcast(client.Discover, netip.Addr{}).Addr
+	}
+	if addr.IsValid() {
+		switch kind := h.broadcast(client.Request, addr).Kind; {
+		case kind == client.Nak:
+			wait = airTime
+		case kind == client.Ack || i >= 0:
+			h.addrs, wait = append(h.addrs, addr), h.w.network.LeaseTime/2
+		}
+	}
+	h.w.After(wait, func() {
+		if h.asking == mine && h.at != sim.Nowhere {
+			h.ask()
+		}
+	})
+}
+
+// broadcast returns the first reply of the routers that hear the host.
+func (h *host) broadcast(kind client.DHCPKind, addr netip.Addr) (first client.DHCP) {
+	for _, a := range h.w.aps {
+		if h.hears(a.lan) {
+			if reply := h.w.serve(a.node, h, kind, addr); first.Kind == 0 {
+				first = reply
+			}
+		}
+	}
+	return first
+}
