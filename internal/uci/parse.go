@@ -10,10 +10,15 @@ import (
 
 var keywords = []string{"config", "option", "list", "package"}
 
+// maxStatements keeps a file of short lines from taking a router's memory. It
+// leaves room for a section for each client of the largest mesh.
+const maxStatements = 250_000
+
 type parser struct {
-	sections []*Section
-	current  *Section
-	line     int
+	sections   []*Section
+	current    *Section
+	line       int
+	statements int
 
 	// The indexes keep a huge file from taking quadratic time.
 	named   map[string]*Section
@@ -68,6 +73,9 @@ func (p *parser) parse(text string) error {
 }
 
 func (p *parser) statement(words []string) error {
+	if p.statements++; p.statements > maxStatements {
+		return fmt.Errorf("the file has more than the limit of %d statements; shorten it", maxStatements)
+	}
 	i := slices.IndexFunc(keywords, func(k string) bool { return words[0] == k || words[0] == k[:1] })
 	if i < 0 {
 		return fmt.Errorf("%s is not a keyword; %s", p.show(words[0]), textfile.Suggest(words[0], keywords))

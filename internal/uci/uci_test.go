@@ -122,6 +122,13 @@ func TestErrors(t *testing.T) {
 	}
 }
 
+func TestStatementsAreLimited(t *testing.T) {
+	_, err := Parse("f", []byte(strings.Repeat("p a\n", maxStatements+1)))
+	if want := "f:250001: the file has more than the limit"; !strings.HasPrefix(fmt.Sprint(err), want) {
+		t.Errorf("got %v, want %s", err, want)
+	}
+}
+
 // FuzzParse holds that whatever parses can be written out and read back.
 func FuzzParse(f *testing.F) {
 	f.Add([]byte("config t 's'\n\toption a 'it'\\''s' # c\n\tlist b \"x\\\n\"; l b ''\r\n"))
