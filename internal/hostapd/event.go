@@ -12,6 +12,9 @@ type MAC [6]byte
 
 func (m MAC) String() string { return net.HardwareAddr(m[:]).String() }
 
+// Valid reports whether a station can have this address.
+func (m MAC) Valid() bool { return m[0]&1 == 0 && m != MAC{} }
+
 // A Station is a client that hostapd has authorised.
 type Station struct {
 	MAC MAC
@@ -19,8 +22,6 @@ type Station struct {
 	// station's own claim unless a RADIUS server replaced it, and hostapd does
 	// not say which. An arrival has one only if the Device asks for it.
 	UserName string
-	// Idle is how long a listed station has been silent; 0 if unknown.
-	Idle time.Duration
 }
 
 // A Kind says what happened.

@@ -2,9 +2,7 @@ package hostapd
 
 import (
 	"net"
-	"strconv"
 	"strings"
-	"time"
 )
 
 // The events that matter.
@@ -44,13 +42,12 @@ func splitEvent(datagram string) (name, arg string, ok bool) {
 	return name, arg, true
 }
 
-// parseMAC accepts only an address that a station can have.
 func parseMAC(s string) (MAC, bool) {
 	hw, err := net.ParseMAC(s)
-	if err != nil || len(hw) != len(MAC{}) || hw[0]&1 != 0 {
+	if err != nil || len(hw) != len(MAC{}) {
 		return MAC{}, false
 	}
-	return MAC(hw), MAC(hw) != MAC{}
+	return MAC(hw), MAC(hw).Valid()
 }
 
 // An entry is a row of hostapd's station table.
@@ -73,10 +70,6 @@ func parseEntry(reply string) (entry, bool) {
 	// hostapd then shows whatever name it claims.
 	if state, _ := field(fields, "dot1xAuthPaeState"); state == paeAuthenticated {
 		e.UserName, _ = field(fields, "dot1xAuthSessionUserName")
-	}
-	idle, _ := field(fields, "inactive_msec")
-	if ms, err := strconv.ParseUint(idle, 10, 32); err == nil {
-		e.Idle = time.Duration(ms) * time.Millisecond
 	}
 	return e, true
 }

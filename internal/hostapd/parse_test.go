@@ -3,7 +3,6 @@ package hostapd
 import (
 	"strings"
 	"testing"
-	"time"
 )
 
 const phoneText = "02:00:00:c1:00:09"
@@ -48,7 +47,6 @@ func TestEntries(t *testing.T) {
 	}{
 		"no fields":      {"", entry{Station{MAC: phone}, true}},
 		"without keys":   {"\nflags=[AUTH][ASSOC]\n", entry{Station{MAC: phone}, false}},
-		"silent":         {authorised + "inactive_msec=4780\n", entry{Station{MAC: phone, Idle: 4780 * time.Millisecond}, true}},
 		"accepted":       {authorised + "dot1xAuthPaeState=5\ndot1xAuthSessionUserName=a=b\n", entry{Station{MAC: phone, UserName: "a=b"}, true}},
 		"authenticating": {authorised + "dot1xAuthPaeState=4\ndot1xAuthSessionUserName=claimed\n", entry{Station{MAC: phone}, true}},
 		"a name with lines": {
@@ -64,7 +62,7 @@ func TestEntries(t *testing.T) {
 
 func FuzzDatagram(f *testing.F) {
 	f.Add("<3>AP-STA-CONNECTED " + phoneText + " keyid=a")
-	f.Add(phoneText + "\nflags=[AUTHORIZED]\ndot1xAuthPaeState=5\ndot1xAuthSessionUserName=a\ninactive_msec=1\n")
+	f.Add(phoneText + "\nflags=[AUTHORIZED]\ndot1xAuthPaeState=5\ndot1xAuthSessionUserName=a\n")
 	f.Add("UNKNOWN COMMAND\n")
 	f.Fuzz(func(t *testing.T, datagram string) {
 		name, arg, isEvent := splitEvent(datagram)
@@ -73,7 +71,7 @@ func FuzzDatagram(f *testing.F) {
 				t.Errorf("%v does not survive printing", mac)
 			}
 		}
-		if e, ok := parseEntry(datagram); ok && (isEvent || e.Idle < 0 || strings.Contains(e.UserName, "\n")) {
+		if e, ok := parseEntry(datagram); ok && (isEvent || strings.Contains(e.UserName, "\n")) {
 			t.Errorf("read the entry %+v", e)
 		}
 	})

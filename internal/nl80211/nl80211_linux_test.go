@@ -2,7 +2,6 @@ package nl80211
 
 import (
 	"testing"
-	"time"
 
 	"github.com/google/go-cmp/cmp"
 	"github.com/mdlayher/genetlink"
@@ -21,7 +20,6 @@ func stationMessage(t testing.TB, rate uint32) []byte {
 	e.Uint32(unix.NL80211_ATTR_IFINDEX, 7)
 	e.Bytes(unix.NL80211_ATTR_MAC, peer[:])
 	e.Nested(unix.NL80211_ATTR_STA_INFO, func(e *netlink.AttributeEncoder) error {
-		e.Uint32(unix.NL80211_STA_INFO_INACTIVE_TIME, 4780)
 		e.Int8(unix.NL80211_STA_INFO_SIGNAL, -45)
 		e.Uint32(unix.NL80211_STA_INFO_TX_PACKETS, 3e9)
 		e.Uint32(unix.NL80211_STA_INFO_TX_RETRIES, 12)
@@ -50,7 +48,7 @@ func TestStatisticsSurviveA32BitInt(t *testing.T) {
 
 		got, _ := stationOf(info)
 		want := Station{
-			MAC: peer, Signal: -45, Idle: 4780 * time.Millisecond,
+			MAC: peer, Signal: -45,
 			TxRate: uint64(steps) * 100_000, TxPackets: 3e9, TxRetries: 12, TxFailures: 25,
 		}
 		if diff := cmp.Diff(want, got); diff != "" {

@@ -3,8 +3,6 @@
 package nl80211
 
 import (
-	"time"
-
 	"github.com/mdlayher/wifi"
 )
 
@@ -20,8 +18,7 @@ type Radio struct {
 // A Station is what the driver knows of a client, or of a mesh peer.
 type Station struct {
 	MAC    MAC
-	Signal int           // dBm, averaged where the driver does so; 0 if unknown
-	Idle   time.Duration // since it was last heard
+	Signal int // dBm, averaged where the driver does so; 0 if unknown
 
 	RxRate, TxRate uint64 // bit/s; 0 if unknown
 
@@ -64,7 +61,6 @@ func stationOf(i *wifi.StationInfo) (Station, bool) {
 	s := Station{
 		MAC:        MAC(i.HardwareAddr),
 		Signal:     i.SignalAverage,
-		Idle:       i.Inactive,
 		RxRate:     unwrapRate(uint32(i.ReceiveBitrate)),
 		TxRate:     unwrapRate(uint32(i.TransmitBitrate)),
 		TxPackets:  uint32(i.TransmittedPackets),
