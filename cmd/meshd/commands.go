@@ -35,6 +35,7 @@ func commands() []command {
 		doctorCommand,
 		reloadCommand,
 		interfaceCommand,
+		stationCommand,
 		keepRoutesCommand,
 		importCommand,
 		{name: "version", summary: "print the version", setup: noFlags(printVersion)},

@@ -24,6 +24,8 @@ type Backend interface {
 	// AddInterface runs Babel on a device until RemoveInterface or exit.
 	AddInterface(ctx context.Context, r InterfaceRequest) error
 	RemoveInterface(ctx context.Context, device string) error
+	// ReportStation passes on what a hostapd hook saw.
+	ReportStation(ctx context.Context, r StationReport) error
 	// KeepRoutes makes a stop within the next minute a restart: nothing is
 	// retracted, and the kernel's routes stay for the next process.
 	KeepRoutes(ctx context.Context) error

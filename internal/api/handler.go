@@ -28,6 +28,7 @@ func Control(b Backend) chi.Router {
 	r.Post("/api/v1/keep-routes", h.serve(h.keepRoutes))
 	r.Post("/api/v1/interfaces", h.serve(h.addInterface))
 	r.Delete("/api/v1/interfaces/{device}", h.serve(h.removeInterface))
+	r.Post("/api/v1/stations", h.serve(h.reportStation))
 	return r
 }
 
@@ -189,6 +190,14 @@ func (h *handler) addInterface(w http.ResponseWriter, r *http.Request) error {
 
 func (h *handler) removeInterface(w http.ResponseWriter, r *http.Request) error {
 	return done(w, h.backend.RemoveInterface(r.Context(), path.Base(r.URL.Path)))
+}
+
+func (h *handler) reportStation(w http.ResponseWriter, r *http.Request) error {
+	var report StationReport
+	if err := readBody(w, r, &report); err != nil {
+		return err
+	}
+	return done(w, h.backend.ReportStation(r.Context(), report))
 }
 
 func readBody(w http.ResponseWriter, r *http.Request, into any) error {

@@ -21,6 +21,7 @@ func (d *Daemon) Clients(ctx context.Context, q api.Query) (api.Clients, error) 
 		return api.Clients{}, err
 	}
 	var now babel.Time
+	d.measureClients(ctx)
 	list, err := call(ctx, d, func() ([]client.Info, error) {
 		now = d.now
 		return d.access.tracker.Clients(), nil

@@ -63,6 +63,8 @@ type Daemon struct {
 
 	interfaces interfaces
 	access     *clientAccess
+	stations   *stations
+	radios     *radios
 	origins    origins
 	spreading  spreading
 	http       httpServers
@@ -110,6 +112,7 @@ func (d *Daemon) open() (err error) {
 	}); err != nil {
 		return err
 	}
+	d.radios = newRadios(d)
 	if err := d.openInterfaces(); err != nil {
 		return err
 	}

@@ -74,6 +74,8 @@ func (d *Daemon) detect(l kernel.Link) (babel.LinkType, babel.Channel) {
 		l = parent
 	}
 	switch {
+	case d.radios.has(l.Index):
+		return babel.Wireless, d.radios.devices[l.Index].channel
 	case l.Tunnel():
 		return babel.Tunnel, babel.ChannelUnknown
 	case l.Wireless, l.Kind == "bridge", l.Kind == "batadv":

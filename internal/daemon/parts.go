@@ -26,8 +26,8 @@ type part interface {
 // startParts adds each part to d.parts. The core and the devices are there, and
 // reconcile follows.
 func (d *Daemon) startParts() {
-	d.access = newClientAccess(d)
-	d.parts = append(d.parts, d.access, &d.spreading)
+	d.access, d.stations = newClientAccess(d), newStations(d)
+	d.parts = append(d.parts, d.access, d.stations, d.radios, &d.spreading)
 	d.spreading.d = d
 }
 

@@ -144,6 +144,7 @@ func (d *Daemon) carried(ifc *iface, mac traffic.MAC) {
 	if ifc.sampler == nil {
 		return
 	}
+	d.radios.carried(ifc.Index)
 	if mac == (traffic.MAC{}) {
 		d.core.Traffic(d.now, babel.NextHop{Interface: ifc.Index})
 		return

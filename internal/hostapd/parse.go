@@ -17,9 +17,9 @@ const (
 // paeAuthenticated is dot1xAuthPaeState once the server has had the last word.
 const paeAuthenticated = "5"
 
-// ParseEvent reads the name and first argument of an event, as hostapd_cli
-// hands them to a script. It reports false unless a station arrived or left.
-func ParseEvent(name, arg string) (Kind, MAC, bool) {
+// stationEvent reads an event's name and first argument. It reports false unless
+// a station arrived or left.
+func stationEvent(name, arg string) (Kind, MAC, bool) {
 	mac, ok := parseMAC(arg)
 	switch name {
 	case eventConnected, eventHandshake:

@@ -27,7 +27,7 @@ func TestEvents(t *testing.T) {
 	} {
 		name, arg, _ := splitEvent(datagram)
 		got := ""
-		if kind, mac, ok := ParseEvent(name, arg); ok {
+		if kind, mac, ok := stationEvent(name, arg); ok {
 			got = kind.String()
 			if mac != phone {
 				t.Errorf("%q is about %v", datagram, mac)
@@ -66,7 +66,7 @@ func FuzzDatagram(f *testing.F) {
 	f.Add("UNKNOWN COMMAND\n")
 	f.Fuzz(func(t *testing.T, datagram string) {
 		name, arg, isEvent := splitEvent(datagram)
-		if _, mac, ok := ParseEvent(name, arg); ok {
+		if _, mac, ok := stationEvent(name, arg); ok {
 			if again, ok := parseMAC(mac.String()); !ok || again != mac {
 				t.Errorf("%v does not survive printing", mac)
 			}

@@ -137,7 +137,7 @@ func (s *session) request(ctx context.Context, command string) (string, error) {
 // dispatch acts on a datagram if it is an event, and reports whether it was.
 func (s *session) dispatch(datagram string) bool {
 	name, arg, isEvent := splitEvent(datagram)
-	switch kind, mac, ok := ParseEvent(name, arg); {
+	switch kind, mac, ok := stationEvent(name, arg); {
 	case ok && kind == Arrived:
 		s.arrive(mac, name)
 	case ok:
