@@ -1,6 +1,7 @@
 package sim
 
 import (
+	"cmp"
 	"fmt"
 	"slices"
 	"time"
@@ -95,8 +96,8 @@ func (n *Network) Check() error {
 	}
 	distances := make([][]int, len(n.nodes))
 	for _, d := range n.destinations {
-		if d.loop != nil {
-			return fmt.Errorf("at %v: a lasting %v", n.now, d.loop)
+		if l := cmp.Or(d.loops[:]...); l != nil {
+			return fmt.Errorf("at %v: a lasting %v", n.now, l)
 		}
 		best := slices.Repeat([]int{topo.Unreachable}, len(n.nodes))
 		for _, home := range n.homes(d) {

@@ -13,26 +13,36 @@ import (
 type Loop struct {
 	babel.Destination
 	Routers []int // as the loop first ran
-	// Spread marks a loop that needs a multipath choice at its first router.
-	Spread bool
-	Client bool
-	Start  time.Duration
-	Lasted time.Duration
-	Open   bool // it lasts still
+	Client  bool
+	Start   time.Duration
+	Lasted  time.Duration
+	Open    bool // it lasts still
 }
 
 func (l Loop) String() string {
-	kind := "loop"
-	if l.Spread {
-		kind = "multipath loop"
-	}
-	return fmt.Sprintf("%s to %v over routers %v, from %v for %v", kind, l.Destination, l.Routers, l.Start, l.Lasted)
+	return fmt.Sprintf("loop to %v over routers %v, from %v for %v", l.Destination, l.Routers, l.Start, l.Lasted)
 }
 
-// Loops returns every loop since the run began, however short, oldest first.
-func (n *Network) Loops() []Loop {
-	loops := make([]Loop, len(n.loops))
-	for i, l := range n.loops {
+// The ways to come back.
+const (
+	circling = iota
+	turning
+	loopKinds
+)
+
+// Loops returns every spell since the run began, however short, in which a
+// packet would have circled for as long as the tables stood still. That covers
+// every multipath choice, since a packet is spread only on its first hop.
+func (n *Network) Loops() []Loop { return n.spells(circling) }
+
+// Turns returns every spell in which a multipath choice led back to the router
+// that made it. Such a packet returns once, as transit traffic, and then takes
+// the best path.
+func (n *Network) Turns() []Loop { return n.spells(turning) }
+
+func (n *Network) spells(kind int) []Loop {
+	loops := make([]Loop, len(n.loops[kind]))
+	for i, l := range n.loops[kind] {
 		if loops[i] = *l; l.Open {
 			loops[i].Lasted = n.now - l.Start
 		}
@@ -40,47 +50,53 @@ func (n *Network) Loops() []Loop {
 	return loops
 }
 
-// watchLoops keeps d.loop true after a change at a router. A new loop must pass
+// watchLoops keeps d.loops true after a change at a router. A new loop must pass
 // through that router, so only the end of one needs a search of the whole mesh.
 func (n *Network) watchLoops(d *destination, node int) {
-	if d.loop == nil {
-		if routers, spread := n.loopFrom(d, node); routers != nil {
-			d.loop = &Loop{
-				Destination: d.Destination, Routers: routers, Spread: spread,
-				Client: d.client != nil, Start: n.now, Open: true,
+	for kind, find := range [loopKinds]func(*Network, *destination, int) []int{(*Network).circleFrom, (*Network).turnFrom} {
+		open := d.loops[kind]
+		if open == nil {
+			if routers := find(n, d, node); routers != nil {
+				l := &Loop{Destination: d.Destination, Routers: routers, Client: d.client != nil, Start: n.now, Open: true}
+				d.loops[kind], n.loops[kind] = l, append(n.loops[kind], l)
+				n.note(node, "closes a %v", l)
 			}
-			n.loops = append(n.loops, d.loop)
-			n.note(node, "closes a %v", d.loop)
+			continue
 		}
-		return
-	}
-	if routers, _ := n.loopFrom(d, d.loop.Routers[0]); routers != nil {
-		return
-	}
-	for start := range n.nodes {
-		if routers, _ := n.loopFrom(d, start); routers != nil {
-			return
+		lasts := find(n, d, open.Routers[0]) != nil
+		for start := 0; !lasts && start < len(n.nodes); start++ {
+			lasts = find(n, d, start) != nil
+		}
+		if !lasts {
+			open.Lasted, open.Open, d.loops[kind] = n.now-open.Start, false, nil
 		}
 	}
-	d.loop.Lasted, d.loop.Open = n.now-d.loop.Start, false
-	d.loop = nil
 }
 
-// loopFrom follows the path from a router, and returns the loop that it ends in
-// or that a multipath choice along it would make.
-func (n *Network) loopFrom(d *destination, start int) (routers []int, spread bool) {
-	hops := 0
-	for at := start; at != Nowhere; at = n.follow(d, at) {
-		if hops++; hops > len(n.nodes) {
-			return n.roundTrip(d, at, n.follow(d, at)), false
-		}
-		for _, w := range d.spread[at] {
-			if routers := n.roundTrip(d, at, n.cross(at, w.hop)); routers != nil {
-				return routers, w.hop != d.next[at]
-			}
+// circleFrom returns the loop in which the path from a router ends, if any.
+func (n *Network) circleFrom(d *destination, start int) []int {
+	at := start
+	for range n.nodes {
+		if at = n.follow(d, at); at == Nowhere {
+			return nil
 		}
 	}
-	return nil, false
+	return n.roundTrip(d, at, n.follow(d, at))
+}
+
+// turnFrom returns the way back of a multipath choice, at any router on the
+// path from start.
+func (n *Network) turnFrom(d *destination, start int) []int {
+	at := start
+	for hops := 0; len(d.spread) > 0 && at != Nowhere && hops < len(n.nodes); hops++ {
+		for _, w := range d.spread[at] {
+			if routers := n.roundTrip(d, at, n.cross(at, w.hop)); routers != nil {
+				return routers
+			}
+		}
+		at = n.follow(d, at)
+	}
+	return nil
 }
 
 // roundTrip returns the way back to home for a packet that left it for first,

@@ -104,12 +104,12 @@ func TestTheIncrementalLoopCheckAgreesWithAFullSearch(t *testing.T) {
 		default:
 			n.point(from, Nowhere)
 		}
-		if got, want := d.loop != nil, anyRevisit(n, d); got != want {
+		if got, want := d.loops != [loopKinds]*Loop{}, anyRevisit(n, d); got != want {
 			t.Fatalf("step %d: loop is %v, want %v", step, got, want)
 		}
 	}
-	if !slices.ContainsFunc(n.Loops(), func(l Loop) bool { return l.Spread }) {
-		t.Error("no multipath loop was tried")
+	if len(n.Loops()) == 0 || len(n.Turns()) == 0 {
+		t.Errorf("only %d loops and %d turns were tried", len(n.Loops()), len(n.Turns()))
 	}
 }
 

@@ -21,6 +21,8 @@ type Config struct {
 	// BitRate, if set, is every interface's speed in bit/s. Frames then take
 	// time, queue, and share the air of their channel.
 	BitRate int
+	// Access gives every router an access device, as a mesh with clients has.
+	Access bool
 
 	// Router and Interface, if set, change the defaults at each start.
 	Router    func(node int, c *babel.Config)
@@ -49,7 +51,7 @@ type Network struct {
 	byDestination map[babel.Destination]*destination
 	destinations  []*destination
 	lastChange    time.Duration
-	loops         []*Loop
+	loops         [loopKinds][]*Loop
 	fault         error // the first route change that made no sense
 
 	trace tracer

@@ -74,6 +74,7 @@ func (n *Network) Start(node int) {
 	n.note(node, "starts")
 	nd.life++
 	cfg := babel.DefaultConfig(RouterID(node))
+	cfg.AccessPoint = n.cfg.Access
 	if n.cfg.Router != nil {
 		n.cfg.Router(node, &cfg)
 	}

@@ -32,8 +32,8 @@ type destination struct {
 
 	next    []hop // by router
 	spread  map[int][]weightedHop
-	version int   // grows whenever a path to it may have changed
-	loop    *Loop // while there is one
+	version int              // grows whenever a path to it may have changed
+	loops   [loopKinds]*Loop // while there are any
 }
 
 func (n *Network) destination(dst babel.Destination) *destination {

@@ -13,12 +13,11 @@ import (
 // These are the experiments of the spare-forwarding paper, section IV. As there,
 // routers start within 5 s of one another, and intervals are at 99%.
 
-func paperNetwork(g *topo.Graph, v variant, seed uint64) *sim.Network {
-	return sim.New(withLoss(g, paperLoss), sim.Config{Seed: seed, StartWithin: 5 * time.Second, Link: radio, Router: v.apply})
+func paperNetwork(g *topo.Graph, loss float64, v variant, seed uint64) *sim.Network {
+	link := radio
+	link.Retries = linkRetries
+	return sim.New(withLoss(g, loss), sim.Config{Seed: seed, StartWithin: 5 * time.Second, Link: link, Router: v.apply})
 }
-
-// paperLoss is low enough that a flow over 10 hops loses about 1% to it.
-const paperLoss = 0.001
 
 // A comparison is one quantity, for several variants and values of a parameter.
 type comparison struct {
@@ -60,7 +59,7 @@ type outage struct {
 func joinedOutage(size int, v variant, seed uint64) (outage, error) {
 	const window = 5 * time.Second
 	j := topo.JoinedGrids(size)
-	n := paperNetwork(j.Graph, v, seed)
+	n := paperNetwork(j.Graph, radioLoss, v, seed)
 	// The bottom router starts late, so that the flow surely takes the top one.
 	n.Kill(j.Bottom)
 	n.After(40*time.Second, func() { n.Start(j.Bottom) })
@@ -114,7 +113,7 @@ type start struct {
 }
 
 func coldStart(routers int, v variant, seed uint64) (start, error) {
-	n := paperNetwork(topo.Community(routers, seed), v, seed)
+	n := paperNetwork(topo.Community(routers, seed), radioLoss, v, seed)
 	took, err := n.Converge(patience)
 	return start{took.Seconds(), float64(n.Sent().Bytes) / 1000 / float64(routers)}, err
 }
@@ -147,8 +146,8 @@ const (
 
 // trafficOverTime returns the bytes a second that a router sends in each step
 // after a cold start.
-func trafficOverTime(routers int, v variant, seed uint64) ([]float64, error) {
-	n := paperNetwork(topo.Community(routers, seed), v, seed)
+func trafficOverTime(routers int, loss float64, v variant, seed uint64) ([]float64, error) {
+	n := paperNetwork(topo.Community(routers, seed), loss, v, seed)
 	rates := make([]float64, overheadSteps)
 	for i := range rates {
 		rates[i] = rateOver(n, overheadStep)
@@ -166,20 +165,23 @@ func rateOver(n *sim.Network, d time.Duration) float64 {
 func overhead(o Options) Report {
 	var r Report
 	variants := []variant{complete, noSpares, plainBabel}
-	c := newComparison("Routing traffic of 100 routers", "seconds from the start", "B/s a router", variants)
-	c.chart.LogY = true
-	steps := make([][]estimate, overheadSteps)
-	for _, v := range variants {
-		o.Progress(v.name)
-		runs, faults := eachSeed(o.Seeds, func(seed uint64) ([]float64, error) { return trafficOverTime(100, v, seed) })
-		r.fault(v.name, errors.Join(faults...))
-		for i := range steps {
-			steps[i] = append(steps[i], estimateOf(runs, func(rates []float64) float64 { return rates[i] }))
+	for _, loss := range []float64{0, radioLoss} {
+		title := fmt.Sprintf("Routing traffic of 100 routers, at %.0f%% loss", 100*loss)
+		c := newComparison(title, "seconds from the start", "B/s a router", variants)
+		c.chart.LogY = true
+		steps := make([][]estimate, overheadSteps)
+		for _, v := range variants {
+			o.Progress(title + ": " + v.name)
+			runs, faults := eachSeed(o.Seeds, func(seed uint64) ([]float64, error) { return trafficOverTime(100, loss, v, seed) })
+			r.fault(v.name, errors.Join(faults...))
+			for i := range steps {
+				steps[i] = append(steps[i], estimateOf(runs, func(rates []float64) float64 { return rates[i] }))
+			}
 		}
+		for i, estimates := range steps {
+			c.add((i+1)*int(overheadStep.Seconds()), estimates)
+		}
+		r.show(c)
 	}
-	for i, estimates := range steps {
-		c.add((i+1)*int(overheadStep.Seconds()), estimates)
-	}
-	r.show(c)
 	return r
 }

@@ -12,13 +12,9 @@ import (
 	"meshd/internal/topo"
 )
 
-const (
-	// worstLoss bounds what a file's link loses. Maps keep links that barely
-	// work, and a mesh that hangs on one would never be seen to converge.
-	worstLoss = 0.5
-	// linkRetries is how often Wi-Fi sends a lost unicast frame again.
-	linkRetries = 3
-)
+// worstLoss bounds what a file's link loses. Maps keep links that barely work,
+// and a mesh that hangs on one would never be seen to converge.
+const worstLoss = 0.5
 
 // A risk is what the loss of one router or link would do.
 type risk struct {

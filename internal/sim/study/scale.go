@@ -26,7 +26,7 @@ type crowd struct {
 // time. Old access points are not told. A roam's repair is the time until a
 // random router reaches the client again.
 func roamingCrowd(routers int, lasts time.Duration, seed uint64) (crowd, error) {
-	n := sim.New(topo.Community(routers, seed), sim.Config{Seed: seed, StartWithin: 5 * time.Second, Link: radio})
+	n := sim.New(topo.Community(routers, seed), sim.Config{Seed: seed, Access: true, StartWithin: 5 * time.Second, Link: radio})
 	clients := make([]*sim.Client, routers*clientsPerRouter)
 	for i := range clients {
 		clients[i] = n.NewClient()

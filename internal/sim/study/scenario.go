@@ -32,11 +32,14 @@ type Scenario struct {
 func (s Scenario) Run() Report {
 	g, _ := withBoundedLoss(s.Graph)
 	stock := make([]bool, g.Len())
-	n := sim.New(g, sim.Config{Seed: s.Seed, Link: s.Link, Router: func(router int, c *babel.Config) {
-		if stock[router] {
-			plainBabel.apply(router, c)
-		}
-	}})
+	n := sim.New(g, sim.Config{
+		Seed: s.Seed, Link: s.Link, Access: s.Clients > 0,
+		Router: func(router int, c *babel.Config) {
+			if stock[router] {
+				plainBabel.apply(router, c)
+			}
+		},
+	})
 	for _, router := range n.Rand().Perm(g.Len())[:int(s.Stock*float64(g.Len()))] {
 		stock[router] = true
 	}

@@ -38,8 +38,12 @@ func multipath(mode babel.Multipath) func(int, *babel.Config) {
 // radio is the delay of every link in the studies.
 var radio = sim.Conditions{Delay: 2 * time.Millisecond, Jitter: 2 * time.Millisecond}
 
-// radioLoss is what a wireless link loses in the studies that have loss.
-const radioLoss = 0.05
+const (
+	// radioLoss is what a wireless link loses in the studies that have loss.
+	radioLoss = 0.05
+	// linkRetries is how often Wi-Fi sends a lost unicast frame again.
+	linkRetries = 3
+)
 
 // withLoss returns a copy of g whose wireless links lose a share of all frames,
 // and whose other links lose none.

@@ -64,7 +64,7 @@ func TrialMesh(seed uint64) *topo.Graph {
 func (s stage) network(g *topo.Graph, configure func(int, *babel.Config)) *sim.Network {
 	link := radio
 	link.Reorder = true
-	n := sim.New(g, sim.Config{Seed: s.seed, StartWithin: time.Second, Link: link, Router: configure})
+	n := sim.New(g, sim.Config{Seed: s.seed, Access: true, StartWithin: time.Second, Link: link, Router: configure})
 	n.Trace(s.trace, s.routers...)
 	return n
 }

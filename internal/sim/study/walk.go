@@ -12,7 +12,7 @@ import (
 // says whether the old access point hears of the move.
 func Walk(g *topo.Graph, sender int, aps []int, told bool, seed uint64) ([]time.Duration, error) {
 	const stay = 2 * time.Second
-	n := sim.New(g, sim.Config{Seed: seed, Link: sim.Conditions{Delay: 200 * time.Microsecond}})
+	n := sim.New(g, sim.Config{Seed: seed, Access: true, Link: sim.Conditions{Delay: 200 * time.Microsecond}})
 	client := n.NewClient()
 	client.Join(aps[0])
 	if err := boot(n); err != nil {
