@@ -103,7 +103,8 @@ func (l *Lab) newAirDevice() netlink.LinkAttrs {
 func (l *Lab) newVeth() *netlink.Veth { return netlink.NewVeth(l.newAirDevice()) }
 
 func (l *Lab) addBridge() int {
-	bridge := &netlink.Bridge{LinkAttrs: l.newAirDevice(), MulticastSnooping: new(false)}
+	const eapol = 1 << 3 // 01:80:c2:00:00:03, which a bridge would keep to itself
+	bridge := &netlink.Bridge{LinkAttrs: l.newAirDevice(), MulticastSnooping: new(false), GroupFwdMask: new(uint16(eapol))}
 	l.Check(l.air.Netlink.LinkAdd(bridge), "add a bridge")
 	return bridge.Index
 }
