@@ -17,9 +17,9 @@ const (
 	// answers many newcomers.
 	greetingDelay, crowdDelay = 20 * time.Millisecond, 4 * time.Millisecond
 
-	solicitGap   = 200 * time.Millisecond
-	maxSolicits  = 5
-	hellosPerIHU = 3
+	solicitGap, maxSolicitGap = 100 * time.Millisecond, time.Second
+	maxSolicits               = 10
+	hellosPerIHU              = 3
 )
 
 type helloSchedule struct {
@@ -166,12 +166,12 @@ func (r *Router) ihu(n *neighbour) *wire.IHU {
 // router for its IHU, and a stock one for its routes.
 func (r *Router) addSolicitation(n *neighbour) {
 	g := &n.greeting
-	waiting := n.extended() && !n.up() || g.stock && (g.solicits == 0 || n.routes == 0)
+	waiting := n.extended() && !n.up() || g.stock && (g.solicits == 0 || n.routes == 0 && g.solicits < stockBurst)
 	if !waiting || g.solicits >= maxSolicits || (n.extended() || g.solicits > 0) && !r.due(g.solicitAt) {
 		return
 	}
 	g.solicits++
-	g.solicitAt = r.now + r.jitter(solicitGap<<g.solicits)
+	g.solicitAt = r.now + r.jitter(backoff(solicitGap, maxSolicitGap, g.solicits))
 	r.wakeBy(g.solicitAt)
 	if !n.extended() {
 		r.add(&wire.RouteRequest{})

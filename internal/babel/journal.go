@@ -13,12 +13,13 @@ type urgency uint8
 
 const (
 	settled urgency = iota // nothing to publish
+	idle
 	lazy
 	soon
 	urgent
 )
 
-var publishDelay = [...]time.Duration{lazy: time.Second, soon: 100 * time.Millisecond, urgent: 0}
+var publishDelay = [...]time.Duration{idle: 8 * time.Second, lazy: time.Second, soon: 100 * time.Millisecond, urgent: 0}
 
 // Urgent changes go out at once, but in a storm only once per urgentGap.
 const urgentGap, urgentBurst = 10 * time.Millisecond, 80 * time.Millisecond
@@ -64,7 +65,7 @@ type journal struct {
 	lastUrgent uint32 // the number of the latest urgent change
 }
 
-func newJournal() journal { return journal{due: [...]Time{never, never, never, never}} }
+func newJournal() journal { return journal{due: [...]Time{never, never, never, never, never}} }
 
 // after returns the changes with numbers above n, outdated ones among them.
 func (j *journal) after(n uint32) []change {
@@ -146,6 +147,8 @@ func (r *Router) queueAdvert(e *entry) {
 	switch {
 	case a == old && e.publishedOn == e.interfaceOut():
 		return
+	case a.origin == old.origin && (a.metric >= doubtful) == (old.metric >= doubtful) && noisy(a.path, old.path):
+		u = noiseUrgency(e, &a)
 	case e.key.spare(), a.origin == old.origin && a.metric == old.metric && a.path == old.path:
 		u = lazy
 	case e.number == 0: // nobody is waiting for a new destination
@@ -153,6 +156,36 @@ func (r *Router) queueAdvert(e *entry) {
 		u = urgent
 	}
 	r.queue(item{entry: e}, u)
+}
+
+// noisy reports whether a change from one path to another may be just the noise
+// in a lossy link's cost.
+func noisy(p, q wire.Path) bool { return p != q && (lossyCost(p, "") > 0 || lossyCost(q, "") > 0) }
+
+// noiseUrgency keeps a real mesh, where some link's cost is always changing, as
+// quiet as a clean one.
+func noiseUrgency(e *entry, a *advert) urgency {
+	old := &e.published
+	change := max(a.metric, old.metric) - min(a.metric, old.metric)
+	same := sameRouters(a.path, old.path)
+	switch {
+	case same && change <= old.metric/8 && a.seqno == old.seqno && lossyCost(a.path, "") > 0:
+		return settled
+	case e.key.spare() || same && change <= old.metric/2:
+		return idle
+	case change <= old.metric:
+		return lazy
+	}
+	return soon
+}
+
+func sameRouters(p, q wire.Path) bool {
+	for i := range min(p.Len(), q.Len()) {
+		if p.Hop(i).Router != q.Hop(i).Router {
+			return false
+		}
+	}
+	return p.Len() == q.Len()
 }
 
 // interfaceOut returns the interface of the selected route, if any.
@@ -166,7 +199,7 @@ func (e *entry) interfaceOut() *iface {
 // publishDue moves the changes that have waited long enough into the journal.
 func (r *Router) publishDue() {
 	j := &r.journal
-	for u := lazy; u <= urgent; u++ {
+	for u := idle; u <= urgent; u++ {
 		if j.due[u] == never || !r.due(j.due[u]) || u == urgent && !r.due(j.urgentRate.ready(urgentBurst)) {
 			continue
 		}

@@ -145,10 +145,9 @@ func (r *Router) unicastChanges(n *neighbour) {
 	if r.now >= o.resendAt {
 		r.stats.Retransmissions++
 		o.sent, o.inFlight, o.gapEnd, o.resendAt = o.acked, 0, 0, never
-		if o.timeouts++; o.timeouts >= 2 {
-			o.small = true
-			n.link.Verify(r.now)
-		}
+		o.timeouts++
+		o.small = o.small || o.timeouts >= 2
+		n.link.Unanswered(r.now, o.timeouts)
 	}
 	budget := window
 	if o.timeouts > 0 {

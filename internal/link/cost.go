@@ -34,7 +34,7 @@ func (l *Link) RxCost() uint16 {
 	switch {
 	case h.known == 0 && !l.prober.answers:
 		return wire.Infinity
-	case l.cfg.ETX && (h.delivery() > 0 || l.probed()):
+	case l.cfg.ETX && (!h.silent() || l.probed()):
 		return uint16(min(h.delivery().rounded().inflate(uint32(l.cfg.RxCost)), maxCost))
 	case !l.cfg.ETX && (h.twoOfThree() || l.probed()):
 		// Probes tell a dead wire from a noisy one better than Hellos do.
@@ -43,10 +43,10 @@ func (l *Link) RxCost() uint16 {
 	return wire.Infinity
 }
 
-// txDelivery returns the share of our packets that arrive. IHUs on a 2-of-3
-// link do not tell, so the other direction stands in.
+// txDelivery returns the share of our packets that arrive. Where IHUs do
+// not tell, the other direction stands in.
 func (l *Link) txDelivery() share {
-	if l.cfg.ETX {
+	if l.cfg.ETX && l.ihu.cost != wire.Infinity {
 		return l.ihu.delivery()
 	}
 	return l.hellos().delivery()
@@ -55,9 +55,9 @@ func (l *Link) txDelivery() share {
 // helloDelivery returns the share of round trips that succeed, by Hellos alone.
 func (l *Link) helloDelivery() share {
 	if l.ihu.cost == wire.Infinity {
-		return l.hellos().deliveryBeforeRun()
+		return l.hellos().delivery()
 	}
-	return l.hellos().deliveryBeforeRun().times(l.ihu.delivery())
+	return l.hellos().delivery().times(l.ihu.delivery())
 }
 
 func (l *Link) combine(tx, rx uint16) uint32 {
@@ -71,7 +71,7 @@ func (l *Link) combine(tx, rx uint16) uint32 {
 func (l *Link) measure() (cost, nominal uint32) {
 	nominal = l.combine(l.ihu.nominal, l.cfg.RxCost)
 	cost = min(l.combine(l.ihu.cost, l.RxCost()), nominal*maxETX)
-	cost = max(cost, l.prober.quality.rounded().inflate(nominal))
+	cost = max(cost, l.prober.quality.delivery().rounded().inflate(nominal))
 	if l.cfg.ETX {
 		cost = l.radio.inflate(cost)
 	}

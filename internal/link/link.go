@@ -67,8 +67,12 @@ func (l *Link) Heard(now Time) {
 	l.prober.heard()
 }
 
-// Restarted forgets the Hellos of a neighbour that counts them anew.
-func (l *Link) Restarted() { l.multicast, l.unicast = history{}, history{} }
+// Restarted forgets the Hellos of a neighbour that counts them anew, and the
+// cost that it was configured with.
+func (l *Link) Restarted() {
+	l.multicast, l.unicast = history{}, history{}
+	l.ihu.renew = true
+}
 
 // Hello takes a Hello.
 func (l *Link) Hello(now Time, m *wire.Hello) {
@@ -77,7 +81,7 @@ func (l *Link) Hello(now Time, m *wire.Hello) {
 		h = &l.unicast
 	}
 	h.receive(now, m.Seqno, m.Interval)
-	l.prober.hello(l.helloDelivery())
+	l.prober.hello(now, l.helloDelivery())
 	l.trend.sample(now, l.txDelivery())
 	if m.Timed {
 		l.delay.hello(now, m.Transmit)
@@ -114,6 +118,13 @@ func (l *Link) Traffic(now Time) { l.prober.busyUntil = now + trafficMemory }
 // Verify has the neighbour probed from a given time on, until it answers.
 func (l *Link) Verify(at Time) { l.prober.verifyAt = min(l.prober.verifyAt, at) }
 
+// Unanswered notes that some messages in a row have had no answer.
+func (l *Link) Unanswered(now Time, run int) {
+	if run >= unlikelyRun(l.prober.delivery(l.helloDelivery()), 100) {
+		l.Verify(now)
+	}
+}
+
 // Lost takes the driver's word that the neighbour is gone.
 func (l *Link) Lost(now Time) {
 	if l.probed() {
@@ -136,7 +147,7 @@ func (l *Link) probed() bool { return l.cfg.FastDetection && l.prober.answers }
 func (l *Link) Advance(now Time) (Probe, bool) {
 	missed := l.multicast.expire(now)
 	missed = l.unicast.expire(now) || missed
-	if late := l.ihu.expire(now); missed || late {
+	if late := l.ihu.expire(now); late || missed && l.hellos().surprising(10) {
 		l.Verify(now)
 	}
 	if !l.cfg.GreyZones {
@@ -157,8 +168,7 @@ func (l *Link) Suspect() bool {
 	if l.probed() {
 		return l.prober.suspect
 	}
-	h := l.hellos()
-	return h.run() >= unlikelyRun(h.deliveryBeforeRun(), 1e3)
+	return l.hellos().surprising(1e3)
 }
 
 // Dead reports that the neighbour should be forgotten.
@@ -168,14 +178,14 @@ func (l *Link) deathAt() Time {
 	h := l.hellos()
 	silence := maxSilence
 	if l.probed() {
-		silence = min(max(unlikelyRun(h.deliveryBeforeRun(), 1e4), minSilence), maxSilence)
+		silence = min(max(unlikelyRun(h.delivery(), 1e4), minSilence), maxSilence)
 	}
 	return l.heard + time.Duration(silence)*max(h.interval, l.cfg.HelloInterval)
 }
 
-// hellos returns the better of the two histories.
+// hellos returns the livelier of the two histories.
 func (l *Link) hellos() *history {
-	if l.unicast.known > 0 && (l.multicast.known == 0 || l.unicast.delivery() > l.multicast.delivery()) {
+	if l.unicast.known > 0 && (l.multicast.known == 0 || l.unicast.run < l.multicast.run) {
 		return &l.unicast
 	}
 	return &l.multicast

@@ -60,7 +60,8 @@ type prober struct {
 	silentSince   Time
 
 	rtt, deviation, fastest time.Duration
-	quality, recent         share // over some 64 and 8 probes
+	quality                 estimate
+	recent                  share // the delivery of the last 8 probes or so
 
 	suspect   bool
 	stirring  bool // a suspect was heard since the last probe
@@ -70,7 +71,8 @@ type prober struct {
 }
 
 func newProber() prober {
-	return prober{verifyAt: Never, lastSent: -Never / 2, quality: whole, recent: whole}
+	const longAgo = -Never / 2
+	return prober{verifyAt: Never, busyUntil: longAgo, lastSent: longAgo, recent: whole}
 }
 
 // Patience returns how long an answer may take.
@@ -144,7 +146,7 @@ func (p *prober) send(now Time, fullSize bool) Probe {
 
 // delivery returns the gloomiest estimate of the share of round trips that
 // succeed.
-func (p *prober) delivery(byHellos share) share { return min(p.quality, p.recent, byHellos) }
+func (p *prober) delivery(byHellos share) share { return min(p.quality.delivery(), p.recent, byHellos) }
 
 // silent reports whether more probes are overdue than loss can explain.
 func (p *prober) silent(now Time, byHellos share) bool {
@@ -219,7 +221,7 @@ func (p *prober) settle(now Time, congested bool, fullSize func(answered bool)) 
 	count := func(answered bool) {
 		p.recent = p.recent.towards(outcome(answered), 8)
 		if !congested {
-			p.quality = p.quality.towards(outcome(answered), 64)
+			p.quality.add(answered, probeSignificance)
 		}
 	}
 	for ; p.lost > 0; p.lost-- {
@@ -239,10 +241,12 @@ func (p *prober) settle(now Time, congested bool, fullSize func(answered bool)) 
 
 // hello lets Hellos take over from probes that have stopped, and gives a
 // neighbour that has never answered another chance when it is next needed.
-func (p *prober) hello(byHellos share) {
+func (p *prober) hello(now Time, byHellos share) {
 	if !p.answers && p.unanswered >= blindTries {
 		p.unanswered, p.verifyAt = blindTries-1, Never
 	}
-	p.quality = p.quality.towards(max(byHellos, p.quality), 16)
+	if now > p.busyUntil {
+		p.quality.loss = whole - p.quality.delivery().towards(max(byHellos, p.quality.delivery()), 32)
+	}
 	p.recent = p.recent.towards(max(byHellos, p.recent), 8)
 }

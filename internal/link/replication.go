@@ -28,7 +28,6 @@ type trend struct {
 
 func (t *trend) sample(now Time, delivery share) {
 	switch {
-	case delivery == 0: // the neighbour has not told us yet
 	case t.samples > 0 && now < t.at+trendGap:
 		t.last = delivery
 	default:
