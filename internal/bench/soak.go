@@ -111,9 +111,10 @@ func (t *trial) levels(routers []*lab.Router) levels {
 	for _, r := range routers {
 		u := r.Process.Usage()
 		l.memory += mebibytes(u.Anonymous)
+		l.goroutines += float64(lab.View[api.Status](r, "status").Goroutines)
 		l.descriptors += float64(u.Descriptors)
 	}
-	return levels{l.memory / n, t.counter(routers, "goroutines") / n, l.descriptors / n}
+	return levels{l.memory / n, l.goroutines / n, l.descriptors / n}
 }
 
 // differences counts the prefixes on which meshd's view and its kernel disagree.
