@@ -29,7 +29,7 @@ type Lab struct {
 // New returns an empty lab, which the caller must Close. It reports whatever
 // goes wrong, now or later, to fail, which must not return.
 func New(fail func(error)) *Lab {
-	l := &Lab{Meshd: "meshd", Patience: time.Minute, fail: fail, serial: 100}
+	l := &Lab{Meshd: "meshd", Patience: 30 * time.Second, fail: fail, serial: 100}
 	if !Entered() {
 		l.Failf("lab.New without lab.Enter")
 	}

@@ -6,6 +6,7 @@ import (
 	"os"
 	"os/exec"
 	"path/filepath"
+	"slices"
 	"strings"
 	"syscall"
 
@@ -113,10 +114,16 @@ func (p *Process) Log() string {
 	return string(text)
 }
 
-// Tail returns the last lines of Log.
+// Tail returns the last lines of Log, or the first ones of a Go program's crash.
 func (p *Process) Tail(lines int) string {
 	all := strings.Split(strings.TrimSpace(p.Log()), "\n")
-	return strings.Join(all[max(0, len(all)-lines):], "\n")
+	first := slices.IndexFunc(all, func(line string) bool {
+		return strings.HasPrefix(line, "panic: ") || strings.HasPrefix(line, "fatal error: ")
+	})
+	if first < 0 {
+		first = max(0, len(all)-lines)
+	}
+	return strings.Join(all[first:min(first+lines, len(all))], "\n")
 }
 
 // AwaitLog waits until the process has written some text.

@@ -42,7 +42,7 @@ func birdWithKeys(algorithm string, keys ...string) lab.Daemon {
 
 // unauthenticated returns how many packets meshd has refused for their MAC or counter.
 func unauthenticated(r *lab.Router) uint64 {
-	return lab.View[api.Status](r, "status").Counters["unauthenticated"]
+	return lab.View[api.Status](r, "status").Counters["packets_unauthenticated"]
 }
 
 func TestAuthenticationWithBabeldAndBIRD(t *testing.T) {
@@ -132,7 +132,7 @@ func TestKeyRotationLosesNoTraffic(t *testing.T) {
 	// Each step is done once every router has accepted a few packets after it.
 	settle := func() {
 		for _, router := range r[:2] {
-			heard := func() uint64 { return lab.View[api.Status](router, "status").Counters["packets_in"] }
+			heard := func() uint64 { return lab.View[api.Status](router, "status").Counters["packets_received"] }
 			before := heard()
 			l.Await("more packets", func() bool { return heard() >= before+5 })
 		}
