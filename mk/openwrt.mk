@@ -47,8 +47,9 @@ npm-install: $(if $(shell command -v npm),,debian-packages)
 luci-lint: npm-install ## Run ESLint and the type check on the LuCI pages
 	@$(call needs,npm); cd luci-app && npm run --silent lint
 
-# The second architecture is for the tests that install on OpenWrt's own programs.
+# OpenWrt's own programs install the x86_64 package, and upgrade it to the next.
 test-packages: ## Build the packages and try them; OPENWRT_ROOT adds OpenWrt's own programs
 	@rm -rf out/packages
 	@$(MAKE) packages DIST=out/packages ARCH="mips_24kc x86_64 amd64"
+	@[ -z "$$OPENWRT_ROOT" ] || $(MAKE) packages DIST=out/packages/next ARCH=x86_64 VERSION=999.0.0
 	MESHD_DIST="$(CURDIR)/out/packages" CGO_ENABLED=0 $(GO) test -count 1 -run 'TestPackage|TestOpenWrt' $(TESTFLAGS) ./test/e2e

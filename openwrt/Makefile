@@ -15,7 +15,7 @@ PKG_LICENSE_FILES:=LICENSE
 PKG_BUILD_DEPENDS:=golang/host
 PKG_BUILD_PARALLEL:=1
 PKG_BUILD_FLAGS:=no-mips16
-PKG_FILE_DEPENDS:=$(addprefix $(MESHD_SOURCE)/,cmd internal go.mod go.sum files luci-app/htdocs luci-app/root)
+PKG_FILE_DEPENDS:=$(addprefix $(MESHD_SOURCE)/,cmd internal go.mod go.sum files hostapd-hooks luci-app/htdocs luci-app/root)
 
 GO_PKG:=meshd
 GO_PKG_BUILD_PKG:=meshd/cmd/meshd
@@ -58,6 +58,7 @@ define Package/meshd/install
 	$(INSTALL_DIR) $(1)/usr/sbin $(1)/usr/libexec $(1)/etc/config $(1)/etc/init.d
 	$(INSTALL_BIN) $(GO_PKG_BUILD_BIN_DIR)/meshd $(1)/usr/sbin/
 	$(INSTALL_BIN) $(MESHD_SOURCE)/files/usr/libexec/meshd-firewall $(1)/usr/libexec/
+	$(INSTALL_BIN) $(MESHD_SOURCE)/hostapd-hooks/meshd-station.sh $(1)/usr/libexec/
 	$(INSTALL_BIN) $(MESHD_SOURCE)/files/etc/init.d/meshd $(1)/etc/init.d/
 	$(INSTALL_CONF) $(MESHD_SOURCE)/files/etc/config/meshd $(1)/etc/config/
 endef

@@ -7,11 +7,10 @@ license: MIT
 maintainer: The meshd authors
 description: LuCI pages for meshd
 depends: [meshd, luci-base]
-umask: 0o022
 
 contents:
-  - { src: luci-app/htdocs/, dst: /www }
-  - { src: luci-app/root/, dst: / }
+  - { src: luci-app/htdocs/, dst: /www, file_info: { mode: 0644 } }
+  - { src: luci-app/root/usr/, dst: /usr, file_info: { mode: 0644 } }
 
 scripts:
   postinstall: packaging/openwrt/luci-refresh

@@ -16,6 +16,7 @@ contents:
     dst: /etc/config/meshd
     type: config|noreplace
     file_info: { mode: 0600 } # holds keys
+  - { src: hostapd-hooks/meshd-station.sh, dst: /usr/libexec/meshd-station.sh, file_info: { mode: 0755 } }
   - { src: packaging/debian/meshd.service, dst: /lib/systemd/system/meshd.service, packager: deb, file_info: { mode: 0644 } }
   - { src: LICENSE, dst: /usr/share/doc/meshd/copyright, packager: deb, file_info: { mode: 0644 } }
   - &init { src: files/etc/init.d/meshd, dst: /etc/init.d/meshd, packager: ipk, file_info: { mode: 0755 } }

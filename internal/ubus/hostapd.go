@@ -192,6 +192,7 @@ func (h *Hostapd) attach(ctx context.Context, c *Conn, ap *accessPoint) (err err
 	ap.cancel, err = c.Subscribe(ctx, ap.object, func(name string, message Table) { h.hear(ap, name, message) }, func() {
 		h.mu.Lock()
 		defer h.mu.Unlock()
+		h.report(ap, StationEvent{Kind: Listed, At: time.Now()}) // its stations went with it
 		ap.gone = true
 		wake(h.stale)
 	})

@@ -109,6 +109,7 @@ func TestHostapd(t *testing.T) {
 		expect(StationEvent{Kind: Left, Station: phone})
 
 		b.step("hostapd dies", func() { ap.conn.Close() })
+		expect(StationEvent{Kind: Listed})
 		expect(StationEvent{Kind: Detached})
 		if b.real == nil || *record {
 			return // from here on, the order of the frames is a race
