@@ -117,12 +117,14 @@ func (n *Node) AddAddress(device string, address netip.Prefix) {
 	n.check(n.Netlink.AddrReplace(n.Link(device), addr), fmt.Sprintf("add %v to %s", address, device))
 }
 
-// Addresses returns the addresses of a device.
+// Addresses returns the addresses that a device may use.
 func (n *Node) Addresses(device string) []netip.Addr {
 	link := n.Link(device)
 	var addrs []netip.Addr
 	for _, a := range dump(n, func() ([]netlink.Addr, error) { return n.Netlink.AddrList(link, netlink.FAMILY_ALL) }) {
-		addrs = append(addrs, fromIP(a.IP))
+		if a.Flags&unix.IFA_F_TENTATIVE == 0 {
+			addrs = append(addrs, fromIP(a.IP))
+		}
 	}
 	return addrs
 }

@@ -1,6 +1,7 @@
 package lab
 
 import (
+	"errors"
 	"fmt"
 	"iter"
 	"net"
@@ -15,7 +16,7 @@ import (
 )
 
 // A Speaker is a scripted Babel neighbour of one router. It keeps the link up
-// with Hellos and IHUs, and says whatever else it is given.
+// with Hellos, IHUs and Acks, and says whatever else it is given.
 type Speaker struct {
 	*Device
 	listener *Router
@@ -44,14 +45,37 @@ func (r *Router) Speaker(name string, withHello ...wire.Message) *Speaker {
 				&wire.Hello{Seqno: seqno, Interval: 4 * time.Second},
 				&wire.IHU{RxCost: 256, Interval: 12 * time.Second},
 			}, withHello...))
-			if s.write(packet) != nil {
+			if errors.Is(s.write(packet), net.ErrClosed) {
 				return
 			}
 			time.Sleep(speakerHello)
 		}
 	}()
+	go s.acknowledge()
 	return s
 }
+
+// acknowledge answers unicast requests. The speaker hears no multicast.
+func (s *Speaker) acknowledge() {
+	var decoder wire.Decoder
+	for buffer := make([]byte, 1<<16); ; {
+		n, from, err := s.conn.ReadFromUDPAddrPort(buffer)
+		if err != nil {
+			return
+		}
+		packet, _ := wire.Parse(buffer[:n]) // a bad one has no messages
+		for m := range decoder.Messages(packet) {
+			if request, ok := m.(*wire.AckRequest); ok {
+				to := netip.AddrPortFrom(s.scoped(from.Addr()), from.Port())
+				_, _ = s.conn.WriteToUDPAddrPort(pack([]wire.Message{&wire.Ack{Opaque: request.Opaque}}), to)
+			}
+		}
+	}
+}
+
+// scoped names the device by its index: package net caches names, for all
+// namespaces alike.
+func (s *Speaker) scoped(a netip.Addr) netip.Addr { return a.WithZone(strconv.Itoa(s.Index)) }
 
 func pack(messages []wire.Message) []byte {
 	var e wire.Encoder
@@ -63,7 +87,7 @@ func pack(messages []wire.Message) []byte {
 }
 
 func (s *Speaker) write(packet []byte) error {
-	group := netip.MustParseAddr("ff02::1:6").WithZone(strconv.Itoa(s.Index))
+	group := s.scoped(netip.MustParseAddr("ff02::1:6"))
 	_, err := s.conn.WriteToUDPAddrPort(packet, netip.AddrPortFrom(group, wire.Port))
 	return err
 }

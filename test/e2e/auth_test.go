@@ -46,6 +46,7 @@ func unauthenticated(r *lab.Router) uint64 {
 }
 
 func TestAuthenticationWithBabeldAndBIRD(t *testing.T) {
+	t.Parallel()
 	for _, algorithm := range []string{"hmac-sha256", "blake2s128"} {
 		t.Run(algorithm, func(t *testing.T) {
 			l := newLab(t, "babeld", "bird")
@@ -63,6 +64,7 @@ func TestAuthenticationWithBabeldAndBIRD(t *testing.T) {
 }
 
 func TestUnsignedAndWronglySignedPacketsChangeNothing(t *testing.T) {
+	t.Parallel()
 	for name, stranger := range map[string]lab.Daemon{
 		"unsigned":        lab.Babeld{Hello: quick},
 		"wrong key":       babeldWithKey("hmac-sha256", newKey),

@@ -1,6 +1,7 @@
 package e2e
 
 import (
+	"encoding/hex"
 	"math"
 	"net/netip"
 	"slices"
@@ -43,6 +44,7 @@ func TestAMillionPrefixesStayWithinTheLimits(t *testing.T) {
 }
 
 func TestAStampFarInTheFutureDoesNotPinAClient(t *testing.T) {
+	t.Parallel()
 	for name, seconds := range map[string]uint64{
 		"a century ahead":          uint64(time.Now().AddDate(100, 0, 0).Unix()),
 		"as far ahead as there is": uint64(time.Now().Unix()) + math.MaxInt64 - 1000,
@@ -63,11 +65,14 @@ func TestAStampFarInTheFutureDoesNotPinAClient(t *testing.T) {
 			phone.Roam(first)
 			r[0].AwaitPing(phone.Addr4)
 
+			claim := &wire.ClientUpdate{Addr: phone.Addr4, Router: id, Stamp: wire.Stamp{Sec: seconds}, Hold: time.Hour}
+			_, err := hex.Decode(claim.Owner[:], []byte(lab.View[api.Clients](r[1], "clients").Clients[0].ID))
+			l.Check(err, "read the client's digest")
 			l.Await("the claim to take the client away", func() bool {
 				speaker.Say(
 					&wire.Range{Session: 1, To: 2, Last: true, Interval: time.Minute},
 					&wire.Advert{Target: wire.Target{Router: id}, Origin: id, Seqno: 1},
-					&wire.ClientUpdate{Addr: phone.Addr4, Router: id, Stamp: wire.Stamp{Sec: seconds}, Hold: time.Hour},
+					claim,
 				)
 				return slices.ContainsFunc(lab.View[api.Clients](r[2], "clients").Clients, func(c api.Client) bool {
 					return c.Router == id.String()

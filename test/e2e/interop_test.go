@@ -71,6 +71,7 @@ func TestRetractionWithoutNextHopIsHonoured(t *testing.T) {
 }
 
 func TestClientRoamsAcrossAStockRouter(t *testing.T) {
+	t.Parallel()
 	for program, stock := range stockRouters {
 		t.Run(program, func(t *testing.T) {
 			l := newLab(t, program)
@@ -96,6 +97,7 @@ func TestClientRoamsAcrossAStockRouter(t *testing.T) {
 
 // Source-specific routes go from a babeld, through meshd and the peer, to another meshd.
 func TestSourceSpecificRoutesCrossStockRouters(t *testing.T) {
+	t.Parallel()
 	for program, stock := range map[string]lab.Daemon{
 		"babeld": lab.Babeld{Hello: quick, Lines: "ipv6-subtrees true"},
 		"bird":   lab.BIRD{Hello: quick, SourceSpecific: true},

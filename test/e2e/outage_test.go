@@ -11,6 +11,7 @@ import (
 )
 
 func TestTrafficLeavesADeadRouter(t *testing.T) {
+	t.Parallel()
 	for name, die := range map[string]func(top *lab.Router, cables []*lab.Link, dead bool){
 		"silent": func(top *lab.Router, _ []*lab.Link, dead bool) { top.SetSilent(dead) },
 		"carrier lost": func(_ *lab.Router, cables []*lab.Link, dead bool) {

@@ -14,6 +14,7 @@ import (
 const recovery = 3 * time.Second
 
 func TestRoamKeepsStreamsAndConnections(t *testing.T) {
+	t.Parallel()
 	for name, roam := range map[string]func(*lab.Client, *lab.AccessPoint) time.Time{
 		"old AP told":     (*lab.Client).RoamTold,
 		"old AP not told": (*lab.Client).Roam,
