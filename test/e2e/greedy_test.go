@@ -68,6 +68,7 @@ func TestAStampFarInTheFutureDoesNotPinAClient(t *testing.T) {
 			claim := &wire.ClientUpdate{Addr: phone.Addr4, Router: id, Stamp: wire.Stamp{Sec: seconds}, Hold: time.Hour}
 			_, err := hex.Decode(claim.Owner[:], []byte(lab.View[api.Clients](r[1], "clients").Clients[0].ID))
 			l.Check(err, "read the client's digest")
+			phone.Move(nil) // or its access point would hear it, and take it back at once
 			l.Await("the claim to take the client away", func() bool {
 				speaker.Say(
 					&wire.Range{Session: 1, To: 2, Last: true, Interval: time.Minute},
