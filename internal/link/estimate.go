@@ -7,7 +7,7 @@ const (
 
 	// How many standard deviations, squared, make a deviation real. Probes come
 	// so fast that they would exceed the lower bar by chance each minute.
-	helloSignificance, probeSignificance = 9, 16
+	helloSignificance, probeSignificance = 12, 16
 )
 
 // An estimate is the share of packets that a link delivers. It holds still until

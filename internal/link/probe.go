@@ -220,7 +220,8 @@ func (p *prober) queueing() bool { return p.rtt > max(2*p.fastest, p.fastest+que
 func (p *prober) settle(now Time, congested bool, fullSize func(answered bool)) {
 	count := func(answered bool) {
 		p.recent = p.recent.towards(outcome(answered), 8)
-		if !congested {
+		// The odd probe of an idle link knows less than its Hellos do.
+		if !congested && now < p.busyUntil {
 			p.quality.add(answered, probeSignificance)
 		}
 	}

@@ -1,0 +1,149 @@
+package babel
+
+import (
+	"net/netip"
+	"testing"
+	"time"
+
+	"meshd/internal/wire"
+)
+
+var (
+	toPhone = netip.PrefixFrom(phone, 32)
+	guest   = Claim{Addr: phone, Owner: Owner{1}, Interface: 9, Hold: time.Hour}
+)
+
+// accessPoint makes a peer one, or the way to one.
+func (p *peer) accessPoint(id wire.RouterID) *peer {
+	a := advertOf(wire.Target{Router: id}, 1, 0)
+	a.Origin = id
+	p.publish(a)
+	return p
+}
+
+func bound(to wire.RouterID, at time.Time, seqno uint16, age time.Duration) *wire.ClientUpdate {
+	return &wire.ClientUpdate{Addr: phone, Owner: guest.Owner, Router: to, Stamp: wire.StampOf(at), Seqno: seqno, Age: age, Hold: time.Hour}
+}
+
+func (g *rig) expectHere() {
+	g.t.Helper()
+	if c := g.table[Destination{Prefix: toPhone}]; c.Action != Forward || c.NextHop != (NextHop{Interface: guest.Interface}) {
+		g.t.Fatalf("%+v, want the client here", c)
+	}
+}
+
+func TestALostClientIsExpensiveThenGoneThenForgotten(t *testing.T) {
+	g := newRig(t)
+	p := g.stock()
+	g.Attach(g.now, epoch, guest)
+	g.run(0)
+	if g.expectHere(); last[*wire.Update](p).RouterID != wire.VirtualID(phone) {
+		t.Error("not under its virtual router ID")
+	}
+	g.Detach(g.now, phone)
+	g.run(time.Second)
+	if g.expectHere(); last[*wire.Update](p).Metric != lostMetric {
+		t.Error("not expensive")
+	}
+	g.run(g.cfg.ClientGrace)
+	if l, _ := g.Lease(phone); len(g.table) > 0 || last[*wire.Update](p).Metric != wire.Infinity || l.State != Gone {
+		t.Errorf("not retracted: %+v", l)
+	}
+	g.run(guest.Hold + time.Minute)
+	if s := g.Stats(); s.Clients > 0 || len(g.LeasesOf(guest.Owner)) > 0 || g.count(ClientForgotten) != 1 {
+		t.Errorf("not forgotten: %+v", s)
+	}
+}
+
+func TestTheOldAccessPointFollowsAndItsLateLossIsNothing(t *testing.T) {
+	g := newRig(t)
+	p := g.meshd().accessPoint(faraway)
+	g.Attach(g.now, epoch, guest)
+	g.run(time.Minute)
+	p.publish(bound(faraway, epoch.Add(time.Minute), 7, 0))
+	g.Detach(g.now, phone)
+	g.run(time.Minute)
+	if g.expect(toPhone, p); g.count(ClientSuperseded) != 1 {
+		t.Error("the stale station was not reported")
+	}
+}
+
+func TestTheLaterAssociationWinsWhateverTheClocks(t *testing.T) {
+	g := newRig(t)
+	p := g.meshd().accessPoint(faraway)
+	g.Attach(g.now, time.Unix(0, 0), guest)
+	g.run(time.Second)
+	theirs := bound(faraway, epoch, 7, time.Minute)
+	theirs.Stamp.Sec = 1<<63 - 1
+	p.publish(theirs)
+	if g.expectHere(); last[*wire.ClientUpdate](p).Stamp.Compare(theirs.Stamp) <= 0 {
+		t.Error("not stamped anew")
+	}
+}
+
+func TestAListedStationIsNoNewAssociation(t *testing.T) {
+	g := newRig(t)
+	p := g.meshd().accessPoint(faraway)
+	listed := guest
+	listed.Listed = true
+	g.Attach(g.now, epoch.Add(time.Hour), listed)
+	p.publish(bound(self, epoch, 7, time.Hour))
+	g.expectHere()
+	p.publish(bound(faraway, epoch.Add(time.Millisecond), 39, time.Hour))
+	g.Attach(g.now, epoch.Add(time.Hour), listed)
+	g.run(0)
+	g.expect(toPhone, p)
+}
+
+func TestARoamIsUrgentOnlyWhereItTurnsTraffic(t *testing.T) {
+	g := newRig(t)
+	east, further, west := wire.RouterID{2, 7: 0xA0}, wire.RouterID{2, 7: 0xA1}, wire.RouterID{2, 7: 0xB0}
+	a, b := g.meshd().accessPoint(east).accessPoint(further), g.meshd().accessPoint(west)
+	listener := g.meshd()
+	a.publish(bound(east, epoch, 0, 0))
+	g.run(time.Second)
+	listener.acknowledge()
+	listener.got = nil
+
+	if a.publish(bound(further, epoch.Add(time.Second), 32, 0)); take[*wire.ClientUpdate](listener) != nil {
+		t.Error("passed on at once, though the next hop is the same")
+	}
+	g.run(time.Second)
+	last[*wire.ClientUpdate](listener)
+	b.publish(bound(west, epoch.Add(2*time.Second), 64, 0))
+	if g.expect(toPhone, b); last[*wire.ClientUpdate](listener).Router != west {
+		t.Error("not passed on at once")
+	}
+}
+
+func TestAClientsEchoFromStockRoutersIsNeverUsed(t *testing.T) {
+	g := newRig(t)
+	p, stock := g.meshd().accessPoint(faraway), g.stock()
+	p.publish(bound(faraway, epoch, 7, 0))
+	g.run(time.Second)
+	stock.update(toPhone, wire.VirtualID(phone), 7, last[*wire.Update](stock).Metric+96)
+	g.expect(toPhone, p)
+	g.RemoveInterface(g.now, p.index, "carrier lost")
+	g.run(time.Second)
+	g.expect(toPhone, nil)
+}
+
+func TestAClientThatMovesBeyondStockRoutersIsGivenUp(t *testing.T) {
+	g := newRig(t)
+	p := g.stock()
+	g.Attach(g.now, epoch, guest)
+	g.run(time.Minute)
+	seqno := last[*wire.Update](p).Seqno + associationSeqnos
+	p.say(&wire.SeqnoRequest{Prefix: toPhone, RouterID: wire.VirtualID(phone), Seqno: seqno, HopCount: 9})
+	if last[*wire.Update](p).Metric != wire.Infinity || g.count(ClientSuperseded) != 1 {
+		t.Fatal("still announced")
+	}
+	p.update(toPhone, wire.VirtualID(phone), seqno, 96)
+	g.expect(toPhone, p)
+
+	g.Attach(g.now, epoch.Add(time.Minute), guest)
+	g.run(0)
+	if g.expectHere(); last[*wire.SeqnoRequest](p).Seqno != seqno+associationSeqnos {
+		t.Error("the other access point is not told of the return")
+	}
+}

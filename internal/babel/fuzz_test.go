@@ -1,0 +1,151 @@
+package babel
+
+import (
+	"encoding/binary"
+	"net/netip"
+	"reflect"
+	"testing"
+	"time"
+
+	"meshd/internal/wire"
+)
+
+// FuzzReceive plays a script of packets from three neighbours. Each step is a
+// byte that picks the sender and a pause, a length, and a packet's body.
+func FuzzReceive(f *testing.F) {
+	step := func(who byte, messages ...wire.Message) []byte {
+		body := encode(messages...)[wire.HeaderLen:]
+		return append([]byte{who, byte(len(body))}, body...)
+	}
+	span := func(from uint32) *wire.Range {
+		return &wire.Range{Session: 0x100, From: from, To: from + 1, Last: true}
+	}
+	anchor := advertOf(wire.Target{Router: faraway}, 1, 96, faraway)
+	var script []byte
+	for _, s := range [][]byte{
+		step(0, &wire.Update{Prefix: lan, RouterID: faraway, Seqno: 1, Metric: 300, Interval: time.Second}),
+		step(1, span(1), anchor, bound(faraway, epoch.Add(time.Hour), 7, 0)),
+		step(1, span(0), advertOf(toLAN, 1, 96, faraway)),
+		step(2, span(0), advertOf(wire.Target{Prefix: lan, Spare: true}, 1, 96, faraway), advertOf(toLAN, 1, 96, faraway)),
+		step(0x42, &wire.Activation{Target: toLAN, Origin: faraway, Seqno: 1, Bound: 50, HopCount: 3}),
+		step(0, &wire.SeqnoRequest{Prefix: toPhone, RouterID: wire.VirtualID(phone), Seqno: 99, HopCount: 3}, &wire.RouteRequest{}),
+		step(0x80, &wire.Update{Prefix: toPhone, RouterID: wire.VirtualID(phone), Seqno: 99, Interval: time.Second}),
+		step(2, &wire.Request{Target: toLAN, Origin: faraway, Seqno: 2, HopCount: 3}, &wire.Receipt{Have: 1, Resume: 2}),
+		step(1, &wire.Hello{Seqno: 9}, &wire.IHU{RxCost: 1}, &wire.Beacon{Version: 9, RouterID: self, Session: 7}),
+		step(0xF2, &wire.Update{Metric: wire.Infinity}),
+	} {
+		script = append(script, s...)
+		f.Add(script)
+	}
+
+	f.Fuzz(func(t *testing.T, script []byte) {
+		g := newRig(t, func(c *Config) { c.Multipath, c.Limits = MultipathOn, Limits{8, 16, 12, 4} })
+		peers := [...]*peer{g.stock(), g.meshd(), g.meshd()}
+		g.Attach(g.now, epoch, guest)
+		g.Announce(g.now, Destination{Prefix: netip.MustParsePrefix("2001:db8::/32")}, 0)
+		for len(script) >= 2 {
+			p, pause := peers[script[0]&15%3], time.Duration(script[0]>>4)
+			body := script[2:min(2+int(script[1]), len(script))]
+			script = script[2+len(body):]
+			data := append(binary.BigEndian.AppendUint16([]byte{42, 2}, uint16(len(body))), body...)
+			g.Receive(g.now, Packet{Interface: p.index, Src: p.addr, Dst: Group, Data: data})
+			g.run(pause * pause * pause * 5 * time.Millisecond)
+			g.checkBooks()
+		}
+	})
+}
+
+// checkBooks compares all that is kept up step by step with a recount.
+func (g *rig) checkBooks() {
+	g.t.Helper()
+	table := map[Destination]RouteChange{}
+	for c := range g.Forwarding() {
+		c.Metric = g.table[c.Destination].Metric
+		table[c.Destination] = c
+	}
+	if !reflect.DeepEqual(table, g.table) {
+		g.t.Fatalf("the changes add up to\n%+v\nbut the table is\n%+v", g.table, table)
+	}
+	for _, d := range g.Destinations() {
+		if _, ok := g.Route(d); !ok {
+			g.t.Fatalf("%v is listed, but unknown", d)
+		}
+	}
+	routes, sources, digests := 0, 0, map[*neighbour]uint32{}
+	for _, e := range g.entries.all {
+		routes, sources = routes+len(e.routes), sources+len(e.sources)
+		for _, rt := range e.routes {
+			digests[rt.from] += rt.digest(e.key)
+		}
+		if c := g.selected(e); c.exists() && !e.feasible(c.route) {
+			g.t.Fatalf("the selected route to %v is unfeasible", e.key.target())
+		}
+	}
+	for n := range g.neighbours() {
+		if n.in.digest != digests[n] {
+			g.t.Fatalf("the digest of %v has drifted", n.addr)
+		}
+	}
+	if s := g.Stats(); s.Routes != routes || s.Sources != sources || routes > g.cfg.Limits.Routes {
+		g.t.Fatalf("%+v, but %d routes and %d sources", s, routes, sources)
+	}
+}
+
+func hosts(n int) (packets [][]wire.Message) {
+	for i := range n {
+		if i%50 == 0 {
+			packets = append(packets, nil)
+		}
+		prefix := netip.PrefixFrom(netip.AddrFrom4([4]byte{10, byte(i >> 16), byte(i >> 8), byte(i)}), 32)
+		packets[i/50] = append(packets[i/50], &wire.Update{Prefix: prefix, RouterID: faraway, Interval: time.Minute})
+	}
+	return packets
+}
+
+func BenchmarkLearn10kRoutesFrom4Neighbours(b *testing.B) {
+	var packets [][]byte
+	for _, messages := range hosts(10_000) {
+		packets = append(packets, encode(messages...))
+	}
+	b.ReportAllocs()
+	for b.Loop() {
+		g := newRig(b)
+		for _, p := range [...]*peer{g.stock(), g.stock(), g.stock(), g.stock()} {
+			for _, data := range packets {
+				g.Receive(g.now, Packet{Interface: p.index, Src: p.addr, Dst: Group, Data: data})
+				g.Advance(g.now)
+			}
+		}
+	}
+}
+
+func BenchmarkRoamAmong10kClients(b *testing.B) {
+	g := newRig(b)
+	peers := [...]*peer{g.meshd(), g.meshd()}
+	for _, p := range peers {
+		p.accessPoint(p.id)
+	}
+	m := bound(peers[0].id, epoch, 0, 0)
+	for range 10_000 {
+		m.Addr = m.Addr.Next()
+		peers[0].publish(m)
+	}
+	b.ReportAllocs()
+	for i := 1; b.Loop(); i++ {
+		p := peers[i%2]
+		m.Router, m.Stamp, m.Seqno = p.id, m.Stamp.Add(time.Second), m.Seqno+associationSeqnos
+		p.deliver(p.change(m)...)
+		g.Advance(g.now + urgentGap)
+	}
+}
+
+func BenchmarkIdleAdvance(b *testing.B) {
+	g := newRig(b)
+	for _, p := range [...]*peer{g.stock(), g.meshd(), g.meshd(), g.meshd()} {
+		p.hello()
+	}
+	b.ReportAllocs()
+	for b.Loop() {
+		g.Advance(g.now)
+	}
+}
