@@ -60,7 +60,6 @@ func (r *Router) onBeacon(n *neighbour, b *wire.Beacon) {
 		n.link.Restarted()
 	}
 	if restarted || !n.extended() {
-		n.link.Answers()
 		r.greet(n)
 		r.restartOutbound(n)
 	}
@@ -72,6 +71,7 @@ func (r *Router) onBeacon(n *neighbour, b *wire.Beacon) {
 		r.renameNeighbour(n)
 	}
 	n.version, n.features = min(b.Version, wire.Version), b.Features
+	n.link.Introduce(b.RxCost)
 	if b.Solicit {
 		n.greeting.ihuAt = r.now
 		r.hurryHello(n.ifc)
@@ -107,7 +107,7 @@ func (r *Router) onStockHello(n *neighbour) {
 
 func (r *Router) beacon(ifc *iface) *wire.Beacon {
 	b := &wire.Beacon{
-		Version: wire.Version, RouterID: r.cfg.ID,
+		Version: wire.Version, RouterID: r.cfg.ID, RxCost: ifc.RxCost,
 		Session: ifc.stream.session, Head: r.journal.head, Digest: ifc.stream.digest,
 	}
 	if r.cfg.Reliable {

@@ -97,7 +97,7 @@ func (r *Router) linkConfig(ifc *iface) link.Config {
 
 func (r *Router) configureLinks(ifc *iface) {
 	for _, n := range ifc.neighbours {
-		n.link.Configure(r.linkConfig(ifc))
+		n.link.Configure(r.now, r.linkConfig(ifc))
 	}
 }
 

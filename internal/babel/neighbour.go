@@ -131,7 +131,9 @@ func (r *Router) dropNeighbour(n *neighbour, cause string) {
 	n.ifc.neighbours = slices.DeleteFunc(n.ifc.neighbours, func(m *neighbour) bool { return m == n })
 	r.stats.Neighbours--
 	n.cost, n.gone = wire.Infinity, true
-	r.tell(NeighbourDown, n, cause)
+	if n.link.Cost() != wire.Infinity {
+		r.tell(NeighbourDown, n, cause)
+	}
 	r.failOver(n, cause)
 	r.flushRoutes(n, func(*route) bool { return true })
 }

@@ -80,7 +80,7 @@ func (p *peer) hello() {
 		&wire.IHU{Addr: ourAddr, RxCost: 96, Interval: 12 * time.Second},
 	}
 	if p.id.Valid() {
-		b := &wire.Beacon{Version: wire.Version, Features: wire.FeatureReliable | wire.FeatureSpares, RouterID: p.id, Session: p.session, Head: p.head}
+		b := &wire.Beacon{Version: wire.Version, Features: wire.FeatureReliable | wire.FeatureSpares, RouterID: p.id, RxCost: 96, Session: p.session, Head: p.head}
 		for k, a := range p.table {
 			b.Digest += digest(k, &a)
 		}

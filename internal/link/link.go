@@ -59,7 +59,12 @@ func New(now Time, cfg Config) Link {
 }
 
 // Configure changes the policy.
-func (l *Link) Configure(cfg Config) { l.cfg, l.cost = cfg, wire.Infinity }
+func (l *Link) Configure(now Time, cfg Config) {
+	if cfg != l.cfg {
+		l.cfg, l.cost = cfg, wire.Infinity
+		l.updateCost(now)
+	}
+}
 
 // Heard notes any packet from the neighbour.
 func (l *Link) Heard(now Time) {
@@ -67,12 +72,8 @@ func (l *Link) Heard(now Time) {
 	l.prober.heard()
 }
 
-// Restarted forgets the Hellos of a neighbour that counts them anew, and the
-// cost that it was configured with.
-func (l *Link) Restarted() {
-	l.multicast, l.unicast = history{}, history{}
-	l.ihu.renew = true
-}
+// Restarted forgets the Hellos of a neighbour that counts them anew.
+func (l *Link) Restarted() { l.multicast, l.unicast = history{}, history{} }
 
 // Hello takes a Hello.
 func (l *Link) Hello(now Time, m *wire.Hello) {
@@ -132,8 +133,9 @@ func (l *Link) Lost(now Time) {
 	}
 }
 
-// Answers takes it that the neighbour answers probes, before it has.
-func (l *Link) Answers() { l.prober.answers = true }
+// Introduce takes what only a meshd neighbour tells in advance: that it answers
+// probes, and the cost in its IHUs when nothing is lost.
+func (l *Link) Introduce(nominal uint16) { l.prober.answers, l.ihu.nominal = true, max(nominal, 1) }
 
 // Congested notes that packets to the neighbour wait in a queue.
 func (l *Link) Congested(now Time) { l.congestedUntil = now + congestionMemory }

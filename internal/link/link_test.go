@@ -147,7 +147,7 @@ func TestDeathIsSeenQuicklyUnderTraffic(t *testing.T) {
 
 func TestIdleDeathIsSeenByAMissedHello(t *testing.T) {
 	b := newBench(true)
-	b.Answers()
+	b.Introduce(256)
 	b.run(time.Minute + time.Second)
 	b.loss = 1
 	b.within(t, 6*time.Second, "suspect", b.Suspect)

@@ -8,16 +8,16 @@ import (
 
 // A report is what the neighbour's IHUs say about our packets.
 type report struct {
-	cost        uint16
-	nominal     uint16 // the cost without loss: the least that it has reported
-	interval    time.Duration
-	at          Time
-	late, renew bool
+	cost     uint16
+	nominal  uint16 // the cost without loss; unless we are told, the least so far
+	interval time.Duration
+	at       Time
+	late     bool
 }
 
 func (r *report) receive(now Time, cost uint16, interval time.Duration) {
-	if r.nominal == 0 || r.renew || cost < r.nominal {
-		r.nominal, r.renew = max(cost, 1), false
+	if r.nominal == 0 || cost < r.nominal {
+		r.nominal = max(cost, 1)
 	}
 	r.cost, r.interval = cost, interval
 	r.confirm(now)

@@ -185,7 +185,7 @@ func (m *Beacon) decode(r *reader) Message {
 	*m = Beacon{Version: r.u8(), Features: Features(r.u8())}
 	flags := r.u8()
 	m.Solicit = flags&beaconSolicit != 0
-	m.RouterID, m.Session, m.Head, m.Digest = r.routerID(), r.u32(), r.u32(), r.u32()
+	m.RouterID, m.RxCost, m.Session, m.Head, m.Digest = r.routerID(), r.u16(), r.u32(), r.u32(), r.u32()
 	if flags&beaconIPv4 != 0 {
 		m.IPv4 = r.address(aeIPv4)
 	}

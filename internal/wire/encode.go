@@ -123,6 +123,7 @@ func (m *Beacon) encode(e *Encoder) {
 	defer e.close(e.open(typeBeacon))
 	e.u8(m.Version, byte(m.Features), bit(m.Solicit, beaconSolicit)|bit(m.IPv4.Is4(), beaconIPv4))
 	e.u8(m.RouterID[:]...)
+	e.u16(m.RxCost)
 	e.u32(m.Session)
 	e.u32(m.Head)
 	e.u32(m.Digest)

@@ -23,6 +23,7 @@ type Beacon struct {
 	Features Features
 	Solicit  bool // the sender lacks the receiver's IHU
 	RouterID RouterID
+	RxCost   uint16 // in the sender's IHUs for a link without loss
 	Session  uint32
 	Head     uint32     // the sender's latest change
 	Digest   uint32     // of its Adverts on this link, up to Head
