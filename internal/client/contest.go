@@ -64,6 +64,7 @@ func (t *Tracker) compare(s *station, a *address, l babel.Lease, known bool) {
 		}
 		a.rival = l
 		t.doubt(s)
+		t.seekPeers(s)
 	}
 }
 

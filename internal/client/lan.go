@@ -11,7 +11,7 @@ import (
 )
 
 const (
-	beaconAlone  = 30 * time.Second
+	beaconAlone  = 30 * time.Second // reached by doubling
 	beaconShared = 2 * time.Second
 	peerTimeout  = 3*beaconShared + time.Second
 	maxPeers     = 64
@@ -55,9 +55,17 @@ func (t *Tracker) beacon(n *network) {
 		}
 	}
 	t.send(Message{Kind: Beacon, Network: n.Index, Router: t.router})
-	n.beaconAt = t.now + beaconAlone
+	n.beaconed, n.beaconAt = t.now, t.now+min(max(2*(t.now-n.beaconed), beaconShared), beaconAlone)
 	if len(n.peers) > 0 {
 		n.beaconAt = t.now + beaconShared
+	}
+}
+
+// seekPeers asks for a beacon soon. A cabled station that is new or disputed may
+// mean that a cable now leads to another router.
+func (t *Tracker) seekPeers(s *station) {
+	if !s.associated {
+		s.net.beaconAt = t.wake(min(s.net.beaconAt, max(t.now, s.net.beaconed+beaconShared)))
 	}
 }
 

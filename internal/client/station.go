@@ -219,6 +219,7 @@ func (t *Tracker) claim(s *station, why ground) {
 		s.joined = true
 		t.tell(StationJoined, s, netip.Addr{}, "")
 		t.greetSoon(s)
+		t.seekPeers(s)
 	}
 }
 

@@ -47,9 +47,9 @@ type network struct {
 	peers   map[wire.RouterID]peer
 	said    map[string]bool // limits that have been reported
 
-	beaconAt, advertiseAt babel.Time
-	requests, replies     bucket
-	poolFullUntil         babel.Time
+	beaconed, beaconAt, advertiseAt babel.Time
+	requests, replies               bucket
+	poolFullUntil                   babel.Time
 }
 
 // New returns a tracker with no networks.
@@ -92,7 +92,7 @@ func (t *Tracker) SetNetwork(now babel.Time, clock time.Time, cfg Network) {
 	t.now, t.clock = now, clock
 	n := t.network(cfg.Index)
 	if n == nil {
-		n = &network{peers: make(map[wire.RouterID]peer), said: make(map[string]bool), beaconAt: now}
+		n = &network{peers: make(map[wire.RouterID]peer), said: make(map[string]bool), beaconed: now, beaconAt: now}
 		t.networks = append(t.networks, n)
 	}
 	n.Network, n.advertiseAt, n.poolFullUntil = cfg, now, 0

@@ -114,18 +114,25 @@ func TestProxyAnswersOnlyForWhatIsElsewhere(t *testing.T) {
 
 func TestRoamMendsBothCaches(t *testing.T) {
 	var phone *host
-	w := newWorld(t, topo.Line(2), 1, withFixed(&phone, "10.42.0.9"))
+	w := newWorld(t, topo.Line(3), 1, withFixed(&phone, "10.42.0.9"))
 	printer := w.host("10.42.1.1")
 	printer.plug(0)
 	phone.join(0)
 	w.Run(while)
 	phone.join(1)
-	w.Run(moment)
+	w.Run(while)
 	if !w.aps[0].said(client.Announce, printer, phone.addrs[0]) {
 		t.Error("the host that stayed was not told of the move")
 	}
 	if !w.aps[1].said(client.Announce, phone, printer.addrs[0]) {
 		t.Error("the client was not told of the host that it left behind")
+	}
+
+	// The next to leave may have missed that news.
+	printer.join(2)
+	w.Run(moment)
+	if !w.aps[2].said(client.Announce, printer, phone.addrs[0]) {
+		t.Error("a client was not told of the host that left just before it")
 	}
 }
 

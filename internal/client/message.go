@@ -2,21 +2,10 @@ package client
 
 import (
 	"net/netip"
-	"slices"
 	"time"
 
 	"meshd/internal/babel"
 	"meshd/internal/wire"
-)
-
-const (
-	advertiseInterval = 200 * time.Second
-	// greetDelay lets a roam's routes and updates go first.
-	greetDelay = 2 * time.Millisecond
-	// maxCorrections bounds the frames that one roam costs.
-	maxCorrections = 128
-	// replyRate bounds the probes and answers that one network's messages cause.
-	replyRate = 2000
 )
 
 // A MessageKind says what a message on an access network means.
@@ -95,8 +84,6 @@ func (t *Tracker) Hear(now babel.Time, clock time.Time, m Message) {
 	}
 }
 
-func (t *Tracker) mayReply(n *network) bool { return n.replies.take(t.now, replyRate, replyRate) }
-
 // learnable reports whether hearing an address may make a station of its MAC.
 func (t *Tracker) learnable(n *network, mac MAC, addr netip.Addr) bool {
 	if !n.covers(addr) || t.barred(n, mac) {
@@ -165,89 +152,6 @@ func (t *Tracker) discover(n *network, mac MAC, addr netip.Addr) *station {
 		return nil
 	}
 	return s
-}
-
-// proxy answers for an address that is reached through this router.
-func (t *Tracker) proxy(n *network, m Message) {
-	if !n.covers(m.Target) || !t.beyond(n, m.Target) {
-		return
-	}
-	if l, ok := t.mesh.Lease(m.Target); ok && l.Owner == OwnerOf(m.MAC) || !t.mayReply(n) {
-		return // it is checking its own address
-	}
-	t.send(Message{Kind: Answer, Network: n.Index, MAC: m.MAC, Sender: m.Sender, Target: m.Target})
-}
-
-// beyond reports whether an address is in use, and not on a network.
-func (t *Tracker) beyond(n *network, addr netip.Addr) bool {
-	l, ok := t.mesh.Lease(addr)
-	if s := t.holders[addr]; s != nil && s.net != n {
-		return true
-	} else if s != nil && (s.state != unsure || s.address(addr).claimed) {
-		return false
-	}
-	if !ok {
-		return t.routerHas(addr)
-	}
-	return l.Routed && !l.Local && !n.shares(l.Router)
-}
-
-// redirect tells the hosts that knew a client by its own MAC that it has moved.
-// An announcement to all would reach the client too, were it still here, so
-// each host is told by itself.
-func (t *Tracker) redirect(l babel.Lease) {
-	for _, n := range t.networks {
-		if !n.covers(l.Addr) || n.shares(l.Router) || l.State == babel.Gone {
-			continue
-		}
-		hosts := t.sorted(func(s *station) bool {
-			return s.net == n && s.owner != l.Owner && s.state == present && s.onLink(l.Addr)
-		})
-		for _, s := range hosts[:min(len(hosts), maxCorrections)] {
-			t.send(Message{Kind: Announce, Network: n.Index, MAC: s.mac, Target: l.Addr})
-		}
-	}
-}
-
-// onLink reports whether a station may have resolved addr by itself. Router
-// advertisements put no prefix on the link, so their hosts never do.
-func (s *station) onLink(addr netip.Addr) bool {
-	return (addr.Is4() || !s.net.RA) && slices.ContainsFunc(s.addrs, func(a *address) bool { return a.addr.Is4() == addr.Is4() })
-}
-
-func (t *Tracker) greetSoon(s *station) { s.greetAt = t.wake(t.now + greetDelay) }
-
-// greet tells a station that has come about the gateway, and that the hosts it
-// left behind are now reached through it.
-func (t *Tracker) greet(s *station) {
-	n, from := s.net, s.from
-	s.greetAt, s.from = never, wire.RouterID{}
-	t.send(Message{Kind: Greet, Network: n.Index, MAC: s.mac})
-	if n.RA && s.associated {
-		t.send(Message{Kind: Advertise, Network: n.Index, MAC: s.mac})
-	}
-	if !from.Valid() || n.shares(from) {
-		return
-	}
-	var behind []netip.Addr
-	for l := range t.mesh.Leases() {
-		if l.Router == from && l.Owner != s.owner && live(l) && n.covers(l.Addr) && s.onLink(l.Addr) {
-			behind = append(behind, l.Addr)
-		}
-	}
-	slices.SortFunc(behind, netip.Addr.Compare)
-	for _, addr := range behind[:min(len(behind), maxCorrections)] {
-		t.send(Message{Kind: Announce, Network: n.Index, MAC: s.mac, Target: addr})
-	}
-}
-
-func (t *Tracker) advertise(n *network) {
-	if !n.RA {
-		n.advertiseAt = never
-	} else if n.advertiseAt <= t.now {
-		t.send(Message{Kind: Advertise, Network: n.Index})
-		n.advertiseAt = t.now + advertiseInterval
-	}
 }
 
 // Known returns the addresses on a network whose traffic is no news.
