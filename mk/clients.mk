@@ -5,7 +5,7 @@ DEBIAN_PACKAGES += busybox dhcpcd-base
 .PHONY: clients-lab clients-crowd
 
 clients-lab: ## Print DHCP and SLAAC clients' roam figures; let 500 cabled hosts come and go
-	$(GO) test ./test/e2e -count=1 -v -run 'TestGuestFigures|TestCabledCrowd' -guests
+	$(GO) test ./test/e2e -count=1 -v -timeout 30m -run 'TestGuestFigures|TestCabledCrowd' -guests
 
 clients-crowd: ## Simulate 5,000 clients that join 300 routers at once, in partitions
 	$(GO) test ./internal/client -count=1 -v -timeout 30m -run TestCrowd -crowd

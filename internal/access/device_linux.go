@@ -24,6 +24,9 @@ const (
 	// few frames, it bounds what a refused host's flood can cost.
 	trafficPause  = 5 * time.Millisecond
 	trafficBuffer = 8 << 10
+	// renewalDelay lets udhcpc close the socket that it sent a renewal from. A
+	// reply that comes sooner is lost in it.
+	renewalDelay = 50 * time.Millisecond
 )
 
 // Counters count the frames that were dropped. Several devices may share them.
@@ -175,7 +178,14 @@ func (d *Device) Send(m client.Message) {
 }
 
 // Reply answers a DHCP request.
-func (d *Device) Reply(r *Request, reply client.DHCP) { d.write(d.config.Load().encodeDHCP(r, reply)) }
+func (d *Device) Reply(r *Request, reply client.DHCP) {
+	frame := d.config.Load().encodeDHCP(r, reply)
+	if addrOf(r.packet.ClientIPAddr).IsValid() {
+		time.AfterFunc(renewalDelay, func() { d.write(frame) })
+	} else {
+		d.write(frame)
+	}
+}
 
 // write goes past the runtime's poller, which would wait for a full queue.
 func (d *Device) write(frame []byte) {

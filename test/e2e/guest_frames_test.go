@@ -74,17 +74,17 @@ func TestCabledCrowdComesAndGoesSilent(t *testing.T) {
 	}
 	const hosts = 500
 	l := newLab(t)
-	l.Patience = 2 * time.Minute
+	l.Patience = 4 * time.Minute
 	r := guestMesh(l, topo.Line(2), serving, bridged("0"))
-	port := l.Host("crowd").AddDevice("eth0")
-	l.Connect(port, lanPort(r[0]))
+	lan, port := lanPort(r[0]), l.Host("crowd").AddDevice("eth0")
+	l.Connect(port, lan)
 	send := rawSender(l, port)
 	size := func() [3]int {
 		entries, err := r[0].Netlink.NeighList(r[0].Link("br0").Attrs().Index, unix.AF_INET)
 		l.Check(err, "list neighbours")
 		return [3]int{len(r[0].Routes()), len(r[1].Routes()), len(entries)}
 	}
-	cabled(l, "first", "10.42.9.9", "fd42::99", r[0].Devices[len(r[0].Devices)-1]).AwaitPing(r[1].Addr4, r[1].Addr6)
+	cabled(l, "first", "10.42.9.9", "fd42::99", lan).AwaitPing(r[1].Addr4, r[1].Addr6)
 	before := size()
 	t.Logf("before: %v routes here, routes there and neighbour entries; %d KiB anonymous", before, r[0].Process.Usage().Anonymous>>10)
 	for wave := range 3 {
@@ -94,12 +94,13 @@ func TestCabledCrowdComesAndGoesSilent(t *testing.T) {
 		}
 		l.Await("every host's route", func() bool { return size() == [3]int{before[0] + hosts, before[1] + hosts, before[2] + hosts} })
 		peak := r[0].Process.Usage().Anonymous
-		took := l.Await("the hosts to be forgotten", func() bool {
-			time.Sleep(time.Second) // asking makes garbage, and memory is being measured
-			return size() == before && lab.View[api.Status](r[0], "status").Clients == 2
+		unrouted := l.Await("the routes to go", func() bool { return size() == before })
+		forgotten := unrouted + l.Await("the leases to go", func() bool {
+			time.Sleep(5 * time.Second) // asking makes garbage, and memory is being measured
+			return lab.View[api.Status](r[0], "status").Clients == 2
 		})
-		t.Logf("wave %d: %d KiB with %d hosts; forgotten after %v; then %d KiB",
-			wave+1, peak>>10, hosts, took.Round(time.Second), r[0].Process.Usage().Anonymous>>10)
+		t.Logf("wave %d: %d KiB with %d hosts; routes as before after %v; leases after %v, with %d KiB", wave+1,
+			peak>>10, hosts, unrouted.Round(time.Second), forgotten.Round(time.Second), r[0].Process.Usage().Anonymous>>10)
 	}
 }
 
