@@ -188,7 +188,10 @@ func (g *Guard) peer(now time.Duration, addr netip.Addr, limit int) *peer {
 
 // preparse finds a packet's counter and challenges (RFC 8967, section 4.3).
 func (g *Guard) preparse(now time.Duration, p wire.Packet, from *peer, multicast bool) (pc *wire.PC, answered bool, send []wire.Message) {
-	for m := range g.decoder.Messages(p) {
+	for m, err := range g.decoder.Messages(p) {
+		if err != nil {
+			continue
+		}
 		switch m := m.(type) {
 		case *wire.PC:
 			if pc == nil {

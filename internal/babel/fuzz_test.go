@@ -44,12 +44,12 @@ func FuzzReceive(f *testing.F) {
 		g.Attach(g.now, epoch, guest)
 		g.Announce(g.now, Destination{Prefix: netip.MustParsePrefix("2001:db8::/32")}, 0)
 		for len(script) >= 2 {
-			p, pause := peers[script[0]&15%3], time.Duration(script[0]>>4)
+			p, pause := peers[script[0]&15%3], int(script[0]>>4)
 			body := script[2:min(2+int(script[1]), len(script))]
 			script = script[2+len(body):]
 			data := append(binary.BigEndian.AppendUint16([]byte{42, 2}, uint16(len(body))), body...)
 			g.Receive(g.now, Packet{Interface: p.index, Src: p.addr, Dst: Group, Data: data})
-			g.run(pause * pause * pause * 5 * time.Millisecond)
+			g.run(time.Duration(5*pause*pause*pause) * time.Millisecond)
 			g.checkBooks()
 		}
 	})

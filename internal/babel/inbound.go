@@ -130,7 +130,10 @@ func (r *Router) replayEarly(n *neighbour) {
 	in := &n.in
 	for len(in.early) > 0 && in.early[0].from <= in.have {
 		var span *wire.Range
-		for m := range r.decoder.Messages(wire.Packet{Signed: in.early[0].data}) {
+		for m, err := range r.decoder.Messages(wire.Packet{Signed: in.early[0].data}) {
+			if err != nil {
+				continue // counted when it came
+			}
 			if m, ok := m.(*wire.Range); ok && m.Session == in.session {
 				span = r.admit(n, m)
 			}

@@ -244,12 +244,12 @@ func TestCopiesFollowThePrediction(t *testing.T) {
 }
 
 func TestRoundTripCost(t *testing.T) {
-	for rtt, want := range map[time.Duration]uint16{5: 96, 65: 144, 500: 192} {
+	for rtt, want := range map[int]uint16{5: 96, 65: 144, 500: 192} {
 		b := newBench(false)
 		b.cfg.RTT = RTTCost{Min: 10 * time.Millisecond, Max: 120 * time.Millisecond, Penalty: 96, Decay: 42}
 		// The neighbour's clock wraps while it holds our Hello for a second.
 		const theirs, held = 1<<32 - 5, time.Second
-		now := held + rtt*time.Millisecond
+		now := held + time.Duration(rtt)*time.Millisecond
 		b.Hello(now, &wire.Hello{Interval: helloInterval, Timed: true, Transmit: 1e6 - 5})
 		b.IHU(now, &wire.IHU{RxCost: 96, Interval: time.Minute, Timed: true, Origin: 0, Receive: theirs}, true)
 		if b.Advance(now); b.Cost() != want {
