@@ -67,10 +67,10 @@ func runOutage(t *trial, g topo.Joined, death string) {
 	onlyIPv4(routers)
 	// A radio that has other neighbours keeps its carrier, so for that case the
 	// top router's links get devices of their own.
-	var cables []*lab.Link
+	var facingTop []*lab.Device
 	for _, k := range g.Links {
 		if death == carrier && (k.A == g.Top || k.B == g.Top) {
-			cables = append(cables, t.Cable(routers[k.A], routers[k.B], "wireless"))
+			facingTop = append(facingTop, t.Cable(routers[k.Other(g.Top)], routers[g.Top], "wireless").A)
 		} else {
 			t.Join(routers[k.A], routers[k.B])
 		}
@@ -84,10 +84,10 @@ func runOutage(t *trial, g topo.Joined, death string) {
 	t.Await("the traffic to cross the top router", func() bool { return slices.Contains(left.Path(right.Addr4), top) })
 
 	died := time.Now()
-	top.SetSilent(true)
-	for _, cable := range cables {
-		cable.SetCarrier(false)
+	for _, d := range facingTop {
+		d.SetCarrier(false)
 	}
+	top.SetSilent(true)
 	dead := time.Now()
 	t.record(deliveredIn5, 100*stream.Loss(died, died.Add(5*time.Second)).Delivered())
 	t.Within(longestOutage-time.Since(died), func() bool { return stream.ArrivedSince(dead) })
