@@ -23,9 +23,6 @@ func newLogWriter(out io.Writer) *logWriter {
 		defer close(w.done)
 		for line := <-w.lines; line != nil; line = <-w.lines {
 			_, _ = out.Write(line)
-			if len(w.lines) > 0 {
-				continue
-			}
 			if n := w.dropped.Swap(0); n > 0 {
 				fmt.Fprintf(out, "level=WARN msg=\"log lines were lost\" count=%d\n", n)
 			}
