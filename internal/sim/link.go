@@ -126,8 +126,10 @@ func (n *Network) SetOneWay(from, to int, c Conditions) {
 		c.Delay = n.cfg.Link.Delay
 	}
 	p := n.port(from, to)
-	p.Conditions = c
-	n.portChanged(p)
+	wasOpen := p.open()
+	if p.Conditions = c; p.open() != wasOpen {
+		n.portChanged(p)
+	}
 }
 
 // Cut silences a link. Neither end is told.

@@ -76,16 +76,31 @@ func forget(n *sim.Network) error {
 }
 
 // survive lets the failure strike links that carry traffic, and returns each
-// broken pair's outage. It then repairs the mesh for the next failure.
+// broken pair's outage.
 func (f failure) survive(n *sim.Network) ([]time.Duration, error) {
-	stop := use(n, f.links)
+	defer use(n, f.links)()
 	n.Run(2*time.Second + n.Within(time.Second))
 	f.strike(n)
-	outages, err := n.Recover(time.Minute)
-	stop()
-	err = errors.Join(err, forget(n))
+	return n.Recover(time.Minute)
+}
+
+// repair waits until what the failure cut off is withdrawn, and then readies the
+// mesh for the next one.
+func (f failure) repair(n *sim.Network) error {
+	err := forget(n)
 	f.undo(n)
-	return outages, errors.Join(err, boot(n))
+	return errors.Join(err, boot(n))
+}
+
+// setLoss has every wireless link lose a share of its frames.
+func setLoss(n *sim.Network, loss float64) {
+	link := radio
+	link.Loss = loss
+	for _, l := range n.Graph.Links {
+		if l.Type == topo.Wireless {
+			n.SetLink(l.A, l.B, link)
+		}
+	}
 }
 
 // A sweep is the result of many single failures of one mesh.
@@ -95,15 +110,20 @@ type sweep struct {
 	faults  []error
 }
 
-// sweepFailures tries some failures one after the other.
+// sweepFailures tries some failures one after the other. Links lose frames from
+// 2 s before each until the mesh has recovered. Loss in the long waits between
+// would only keep costs moving, at many times the processor time.
 func sweepFailures(g *topo.Graph, v variant, all []failure, seed uint64) sweep {
 	var s sweep
-	n := sim.New(withLoss(g, radioLoss), sim.Config{Seed: seed, Link: radio, Router: v.apply})
+	n := sim.New(withLoss(g, 0), sim.Config{Seed: seed, Link: radio, Router: v.apply})
 	if err := boot(n); err != nil {
 		return sweep{faults: []error{err}}
 	}
 	for _, f := range all {
+		setLoss(n, radioLoss)
 		outages, err := f.survive(n)
+		setLoss(n, 0)
+		err = errors.Join(err, f.repair(n))
 		if loops := n.Loops(); len(loops) > s.loops {
 			err = errors.Join(err, errors.New(loops[s.loops].String()))
 			s.loops = len(loops)

@@ -19,7 +19,8 @@ func oneFailure(s stage) error {
 	}
 	for range 3 {
 		f := pick(n, failuresOf(n.Graph)...)
-		if _, err := f.survive(n); err != nil {
+		_, err := f.survive(n)
+		if err := errors.Join(err, f.repair(n)); err != nil {
 			return fmt.Errorf("%s: %w", f.describe(n.Graph), err)
 		}
 	}

@@ -1,0 +1,123 @@
+package study
+
+import (
+	"slices"
+	"testing"
+	"time"
+
+	"meshd/internal/babel"
+	"meshd/internal/sim"
+	"meshd/internal/topo"
+)
+
+// These are the lab's scenarios on bad links, where minutes cost nothing.
+
+func booted(t *testing.T, g *topo.Graph, cfg sim.Config) *sim.Network {
+	t.Helper()
+	n := sim.New(g, cfg)
+	if err := boot(n); err != nil {
+		t.Fatal(err)
+	}
+	return n
+}
+
+// pathChanges runs a mesh, and counts the changes of one path.
+func pathChanges(n *sim.Network, src, dst int, d time.Duration) (changes int) {
+	last, _ := n.Path(src, sim.Prefix(dst))
+	n.Until(d, 20*time.Millisecond, func() bool {
+		if path, _ := n.Path(src, sim.Prefix(dst)); !slices.Equal(path, last) {
+			last, changes = path, changes+1
+		}
+		return false
+	})
+	return changes
+}
+
+func TestABadLinkIsNotTakenForADeadOne(t *testing.T) {
+	t.Parallel()
+	for name, link := range map[string]sim.Conditions{
+		"30% loss":        {Loss: 0.3},
+		"50 ms of jitter": {Jitter: 50 * time.Millisecond, Reorder: true},
+	} {
+		lost := 0
+		// Both ways round the ring are equally bad.
+		n := booted(t, topo.Ring(4), sim.Config{Link: link, OnEvent: func(_ int, e babel.Event) {
+			if e.Kind == babel.NeighbourDown {
+				lost++
+			}
+		}})
+		n.Stream(0, sim.Prefix(2), 10)
+		if changes := pathChanges(n, 0, 2, 10*time.Minute); lost > 0 || changes > 4 {
+			t.Errorf("%s: %d neighbours lost, %d changes of path", name, lost, changes)
+		}
+	}
+}
+
+func TestASaturatedLinkKeepsItsNeighbour(t *testing.T) {
+	t.Parallel()
+	n := booted(t, topo.Ring(3), sim.Config{BitRate: 2_000_000})
+	flow := n.Flood(0, sim.Prefix(1), 300, 1500)
+	if changes := pathChanges(n, 0, 1, 10*time.Minute); changes > 0 || flow.Delivery() > 0.9 {
+		t.Errorf("%d changes of path, with %.0f%% delivered", changes, 100*flow.Delivery())
+	}
+}
+
+func TestARouteOutlivesSeventyPercentLoss(t *testing.T) {
+	t.Parallel()
+	const lines, samples = 8, 1200
+	available := 0
+	for seed := range uint64(lines) {
+		n := booted(t, topo.Line(5), sim.Config{Seed: seed})
+		for i := range 4 {
+			n.SetLink(i, i+1, sim.Conditions{Loss: 0.7})
+		}
+		for range samples {
+			n.Run(100 * time.Millisecond)
+			if _, arrives := n.Path(0, sim.Prefix(4)); arrives {
+				available++
+			}
+		}
+	}
+	if available < lines*samples*99/100 {
+		t.Errorf("the route was there %s of the time", percent(available, lines*samples))
+	}
+}
+
+func TestTrafficLeavesABadDirectLinkForAGoodDetour(t *testing.T) {
+	t.Parallel()
+	for name, tc := range map[string]struct {
+		link  sim.Conditions
+		limit time.Duration
+	}{
+		"grey zone": {sim.Conditions{MaxUnicast: 600}, 5 * time.Second},
+		"lossy":     {sim.Conditions{Loss: 0.5}, time.Minute},
+	} {
+		n := booted(t, topo.Ring(3), sim.Config{})
+		n.SetLink(0, 1, tc.link)
+		n.Flood(0, sim.Prefix(1), 10, 1400)
+		hops := func(want int) func() bool {
+			return func() bool {
+				path, arrives := n.Path(0, sim.Prefix(1))
+				return arrives && len(path) == want+1
+			}
+		}
+		if _, left := n.Until(tc.limit, 10*time.Millisecond, hops(2)); !left {
+			t.Errorf("%s: still on the direct link after %v", name, tc.limit)
+		}
+		if changes := pathChanges(n, 0, 1, 5*time.Minute); changes > 0 {
+			t.Errorf("%s: %d more changes of path", name, changes)
+		}
+		n.SetLink(0, 1, sim.Conditions{})
+		if _, back := n.Until(patience, time.Second, hops(1)); !back {
+			t.Errorf("%s: the direct link is unused after it healed", name)
+		}
+	}
+}
+
+func TestFiftyRoutersStartTogetherOnOneSegment(t *testing.T) {
+	t.Parallel()
+	n := sim.New(topo.Clique(50), sim.Config{BitRate: 24_000_000})
+	if _, err := n.Converge(10 * time.Second); err != nil {
+		t.Error(err)
+	}
+}
