@@ -2,7 +2,7 @@
 # Reports an AP's stations to meshd, where meshd can reach neither hostapd's
 # control socket nor its ubus object. Run one listener for each AP device:
 #
-#   hostapd_cli -i DEVICE -r -B -a /path/to/meshd-station.sh
+#   hostapd_cli -i DEVICE -r -B -a /usr/libexec/meshd-station.sh
 #
 # MESHD names the program and MESHD_CONFIG its configuration, where they are
 # not the usual ones.

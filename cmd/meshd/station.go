@@ -13,7 +13,7 @@ var stationCommand = command{
 	summary: "report a Wi-Fi station, from a script",
 	details: `This is for set-ups where meshd can reach neither hostapd's control socket nor
 its ubus object. DEVICE is an access device, or a port of that bridge.
-hostapd-hooks/meshd-station.sh calls this for hostapd_cli -a.`,
+/usr/libexec/meshd-station.sh calls this for hostapd_cli -a.`,
 	setup: noFlags(func(in *invocation) error {
 		device, event, mac := in.args[0], in.args[1], in.args[2]
 		if event != "connected" && event != "disconnected" {

@@ -155,7 +155,7 @@ func (s *stations) detached(e hostapd.Event) {
 	case wasUp:
 		s.d.log.Warn("lost hostapd, and with it its stations", "device", e.Device)
 		s.d.access.list(e.Device, client.Control, nil)
-	case !said:
+	case !said && s.d.links[s.d.indexes[e.Device]].Kind != "bridge":
 		s.d.log.Info("no hostapd; it will be used when it appears", "device", e.Device, "cause", e.Err.Error())
 	}
 }

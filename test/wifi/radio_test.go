@@ -1,0 +1,63 @@
+package wifi
+
+import (
+	"slices"
+	"strings"
+	"testing"
+	"time"
+
+	"meshd/internal/api"
+)
+
+// testWrongPassphrase has a second radio try another AP under the phone's MAC.
+func (r *rig) testWrongPassphrase(t *testing.T) {
+	n := r.startNetwork(t, wpa2)
+	_, addr := n.join(t)
+	home, other := n.aps[0], n.aps[1]
+	stay := func() {
+		t.Helper()
+		if got := home.route(t, addr); !strings.Contains(got, "dev "+home.access) {
+			t.Errorf("the phone's AP has the route %q", got)
+		}
+		if got := other.route(t, addr); !strings.Contains(got, "dev mesh0") {
+			t.Errorf("the other AP has the route %q", got)
+		}
+		n.gw.run(t, "ping -c 1 -w 20 %v", addr)
+	}
+
+	start := time.Now()
+	guest := startStation(t, n.guest, other, personal("", "WPA-PSK", "wrong horse").station)
+	n.hostapds[1].await(t, start, "AP-STA-POSSIBLE-PSK-MISMATCH "+phoneMAC)
+	stay()
+	guest.await(t, start, "CTRL-EVENT-DISCONNECTED")
+	stay()
+}
+
+// testViews looks for what only nl80211 can have told meshd.
+func (r *rig) testViews(t *testing.T) {
+	r.startNetwork(t, open).join(t)
+	ap := r.aps[0].host
+	if got := view[api.Status](t, ap, "status").Interfaces[0]; got.Type != "wireless" || got.Channel != meshChannel {
+		t.Errorf("mesh0 is %s on channel %d, want wireless on %d", got.Type, got.Channel, meshChannel)
+	}
+	eventually(t, "the phone's signal and rates", func() bool {
+		return slices.ContainsFunc(view[api.Clients](t, ap, "clients").Clients, func(c api.Client) bool {
+			return c.MAC == phoneMAC && c.Signal < 0 && c.RxRate >= 1000 && c.TxRate >= 1000
+		})
+	})
+}
+
+// testPeerLost has the driver drop a peer, which joins again at its next beacon.
+// Over an idle link, nothing but the driver's event could tell meshd.
+func (r *rig) testPeerLost(t *testing.T) {
+	eventually(t, "the gateway's links to be idle", func() bool {
+		return !slices.ContainsFunc(view[api.Neighbours](t, r.gw.host, "neighbours").Neighbours, func(n api.Neighbour) bool {
+			return n.Probing || n.State != "up"
+		})
+	})
+	failovers := func() uint64 { return view[api.Status](t, r.gw.host, "status").Counters["failovers"] }
+	before, peer := failovers(), r.aps[0]
+	r.gw.run(t, "iw dev mesh0 station del %s", peer.meshMAC)
+	eventually(t, "a failover", func() bool { return failovers() > before })
+	r.gw.run(t, "ping -c 1 -w 20 %s", peer.addr)
+}
