@@ -31,6 +31,9 @@ type Facts struct {
 	// Daemon is nil if meshd does not answer, and DaemonError then says why.
 	Daemon      *Views
 	DaemonError error
+	// Elsewhere is the daemon's process ID if it runs in another network
+	// namespace. The other facts then describe the wrong router.
+	Elsewhere int
 }
 
 // Views is what a running meshd says of itself.
@@ -79,6 +82,10 @@ type exam struct {
 
 // Diagnose runs every check that the facts allow.
 func Diagnose(f *Facts) Report {
+	if f.Elsewhere != 0 {
+		return unexamined("namespace", "meshd runs in another network namespace, whose devices and settings cannot be seen from here",
+			fmt.Sprintf("run this command there, by putting `nsenter -t %d -n` before it", f.Elsewhere))
+	}
 	e := &exam{Facts: f, findings: []Finding{}}
 	passed := []string{}
 	for _, c := range []struct {
@@ -161,6 +168,10 @@ func (f *Facts) meshLinks() []kernel.Link {
 
 // Unreadable is the report on a router whose configuration gave an error.
 func Unreadable(err error) Report {
-	fault := Finding{Problem, "configuration", err.Error(), "correct the file, or name another with -c; the other checks need it"}
-	return Report{Passed: []string{}, Findings: []Finding{fault}}
+	return unexamined("configuration", err.Error(), "correct the file, or name another with -c; the other checks need it")
+}
+
+// unexamined reports a problem that leaves the checks nothing to go by.
+func unexamined(check, message, mend string) Report {
+	return Report{Passed: []string{}, Findings: []Finding{{Problem, check, message, mend}}}
 }

@@ -35,6 +35,9 @@ func Survey(ctx context.Context, cfg *config.Config) (*Facts, error) {
 	f.readSysctls()
 	f.askUbus(ctx)
 	f.Daemon, f.DaemonError = askDaemon(ctx, api.Dial(cfg.Socket()))
+	if f.Daemon != nil && inOtherNamespace(f.Daemon.Status.PID) {
+		f.Elsewhere = f.Daemon.Status.PID
+	}
 
 	sockets, _ := os.ReadDir(cfg.HostapdDir)
 	for _, s := range sockets {
@@ -66,6 +69,14 @@ func askDaemon(ctx context.Context, daemon api.Remote) (*Views, error) {
 		return nil, err
 	}
 	return &Views{status, neighbours.Neighbours, routes.Routes}, nil
+}
+
+// inOtherNamespace reports whether a process is known to have another network
+// namespace than this one. A small kernel may have no namespaces at all.
+func inOtherNamespace(pid int) bool {
+	ours, _ := os.Readlink("/proc/self/ns/net")
+	theirs, _ := os.Readlink(fmt.Sprintf("/proc/%d/ns/net", pid))
+	return ours != "" && theirs != "" && ours != theirs
 }
 
 func (f *Facts) readSysctls() {

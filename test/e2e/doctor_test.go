@@ -2,6 +2,7 @@ package e2e
 
 import (
 	"encoding/json"
+	"fmt"
 	"net/netip"
 	"slices"
 	"strings"
@@ -45,6 +46,11 @@ func TestDoctorOnARunningRouter(t *testing.T) {
 	lab.Start(lab.Meshd{Interface: "option hello_interval '200ms'"}, a, b)
 	l.AwaitConverged(a, b)
 	awaitDiagnosis(l, a, "a healthy router", func(r doctor.Report) bool { return len(r.Findings) == 0 })
+
+	outside, err := l.Host("outside").Try(l.Meshd, "doctor", "-c", a.ConfigPath())
+	if err == nil || strings.Count(outside, "problem:") != 1 || !strings.Contains(outside, fmt.Sprintf("nsenter -t %d -n", a.Process.PID())) {
+		t.Errorf("from another namespace, the doctor gives %v and\n%s", err, outside)
+	}
 
 	a.AddAddress("lo", lab.HostPrefix(b.Addr4))
 	awaitFindings(l, a, "address 10.0.0.2 on lo clashes with that of router")
