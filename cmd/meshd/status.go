@@ -54,15 +54,14 @@ func printStatus(w io.Writer, s api.Status, counters bool) {
 }
 
 func summary(s api.Status) *table {
-	var state, routes notes
+	var state, routes, kernel notes
 	state.add(s.Healthy, "healthy")
 	state.add(!s.Healthy, "needs attention")
 	state.add(!s.Converged, "converging")
-	routes.add(true, fmt.Sprintf("%d known, %d in the kernel", s.Routes, s.InstalledRoutes))
-	routes.add(s.BlockedRoutes > 0, fmt.Sprintf("%d behind another program's", s.BlockedRoutes))
-	if s.LearnedRoutes > 0 {
-		routes.add(true, percent(float64(s.ProtectedRoutes)/float64(s.LearnedRoutes))+" with a spare")
-	}
+	routes.add(true, fmt.Sprintf("%d through neighbours", s.LearnedRoutes))
+	routes.add(s.LearnedRoutes > 0, fmt.Sprintf("%d of them with a spare", s.ProtectedRoutes))
+	kernel.add(true, count(s.InstalledRoutes, "route", "routes")+" installed")
+	kernel.add(s.BlockedRoutes > 0, fmt.Sprintf("%d kept out by another program's", s.BlockedRoutes))
 
 	t := &table{}
 	t.row("State", state)
@@ -70,11 +69,19 @@ func summary(s api.Status) *table {
 	t.row("Version", s.Version+", up "+duration(s.Uptime))
 	t.row("Neighbours", s.Neighbours)
 	t.row("Routes", routes)
-	t.row("Clients", fmt.Sprintf("%d here, %d addresses in the mesh", s.LocalClients, s.Clients))
+	t.row("Kernel", kernel)
+	t.row("Clients", fmt.Sprintf("%d here, %s in the mesh", s.LocalClients, count(s.Clients, "address", "addresses")))
 	t.row("Announces", dash(strings.Join(s.Announced, ", ")))
 	t.row("Mechanisms", dash(strings.Join(s.Mechanisms, ", ")))
 	t.row("Multipath", s.Multipath)
 	return t
+}
+
+func count(n int, one, many string) string {
+	if n == 1 {
+		return "1 " + one
+	}
+	return fmt.Sprint(n, " ", many)
 }
 
 func interfaces(s api.Status) *table {

@@ -38,7 +38,7 @@ func TestViewsDescribeTheMesh(t *testing.T) {
 	far := lab.View[api.Status](r[2], "status").RouterID
 
 	for command, wanted := range map[string][]string{
-		"status":                          {"healthy", "8 known, 6 in the kernel", "mesh0      wireless  up"},
+		"status":                          {"healthy", "6 through neighbours", "6 routes installed", "mesh0      wireless  up"},
 		"neighbours":                      {r[1].Radio().LinkLocal.String(), r[3].Radio().LinkLocal.String()},
 		"routes -limit 3":                 {"local", "3 of 8 routes shown"},
 		"routes -paths -prefix 10.0.0.3":  {"10.0.0.3/32", " > " + far},
