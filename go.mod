@@ -2,6 +2,8 @@ module meshd
 
 go 1.26.0
 
+ignore ./luci-app/node_modules
+
 require (
 	github.com/go-chi/chi/v5 v5.5.0
 	github.com/google/go-cmp v0.7.0

@@ -44,7 +44,7 @@ func (e Event) public() Event {
 // host names.
 func hideMACs(s string) string {
 	b := []byte(s)
-	for start := 0; start < len(b); start++ {
+	for start := range b {
 		end, digits := start, 0
 		for ; end < len(b) && digits < 12; end++ {
 			if strings.IndexByte("0123456789abcdefABCDEF", b[end]) >= 0 {

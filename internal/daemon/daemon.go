@@ -22,8 +22,8 @@ import (
 	"meshd/internal/wire"
 )
 
-// ErrRestart, as the cause of the end of Run's context, asks for a stop that
-// retracts nothing and leaves the kernel's routes to the next process.
+// ErrRestart asks for a stop that retracts nothing and leaves the kernel's routes
+// to the next process. Give it as the cause of the end of Run's context.
 var ErrRestart = errors.New("restart")
 
 // Options is what a daemon needs besides its configuration.

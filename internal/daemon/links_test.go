@@ -21,7 +21,7 @@ func TestLinkTypesAreDetected(t *testing.T) {
 		{kernel.Link{Kind: "wireguard"}, babel.Tunnel},
 		{kernel.Link{Name: "l2tpeth0"}, babel.Tunnel},
 	} {
-		if got, _ := (&Daemon{links: links}).detect(c.link); got != c.want {
+		if got, _ := (&Daemon{links: links, radios: &radios{}}).detect(c.link); got != c.want {
 			t.Errorf("%+v is %s, want %s", c.link, got, c.want)
 		}
 	}

@@ -64,8 +64,8 @@ func (s *Speaker) acknowledge() {
 			return
 		}
 		packet, _ := wire.Parse(buffer[:n]) // a bad one has no messages
-		for m := range decoder.Messages(packet) {
-			if request, ok := m.(*wire.AckRequest); ok {
+		for m, err := range decoder.Messages(packet) {
+			if request, ok := m.(*wire.AckRequest); ok && err == nil {
 				to := netip.AddrPortFrom(s.scoped(from.Addr()), from.Port())
 				_, _ = s.conn.WriteToUDPAddrPort(pack([]wire.Message{&wire.Ack{Opaque: request.Opaque}}), to)
 			}
