@@ -40,6 +40,7 @@ type Daemon struct {
 	opts      Options
 	log       *slog.Logger
 	id        wire.RouterID
+	memory    uint64          // in bytes
 	epoch     time.Time       // the origin of the core's time
 	ctx       context.Context // ends with the loop
 	cancel    context.CancelCauseFunc
@@ -95,10 +96,10 @@ func (d *Daemon) open() (err error) {
 	if err := d.followLinks(); err != nil {
 		return err
 	}
-	d.id = d.routerID()
+	d.id, d.memory = d.routerID(), usableMemory()
 	var seed [32]byte
 	_, _ = crand.Read(seed[:]) // never fails
-	d.core = babel.New(d.now, d.cfg.Babel(d.id), rand.New(rand.NewChaCha8(seed)))
+	d.core = babel.New(d.now, d.routerConfig(d.cfg), rand.New(rand.NewChaCha8(seed)))
 	d.log.Info("starting", "version", d.opts.Version, "router_id", d.id.String())
 
 	if d.conn, err = udp.Open(babel.Group, wire.Port); err != nil {

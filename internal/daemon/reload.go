@@ -41,7 +41,7 @@ func (d *Daemon) reconfigure(cfg *config.Config) {
 	d.cfg = cfg
 	d.opts.LogLevel.Set(cfg.LogLevel)
 
-	if router := cfg.Babel(d.id); !reflect.DeepEqual(router, old.Babel(d.id)) {
+	if router := d.routerConfig(cfg); !reflect.DeepEqual(router, d.routerConfig(old)) {
 		d.core.Reconfigure(d.now, router)
 	}
 	clear(d.interfaces.removed)

@@ -1,0 +1,58 @@
+package daemon
+
+import (
+	"os"
+	"path"
+	"strconv"
+	"strings"
+
+	"golang.org/x/sys/unix"
+
+	"meshd/internal/babel"
+	"meshd/internal/config"
+	"meshd/internal/wire"
+)
+
+// ampleMemory is what the default limits are meant for. Tables that reach all
+// of them at once take under half of it.
+const ampleMemory = 512 << 20
+
+// routerConfig returns the core's share of a configuration.
+func (d *Daemon) routerConfig(cfg *config.Config) babel.Config {
+	c := cfg.Babel(d.id)
+	c.Limits = fitLimits(c.Limits, d.memory)
+	return c
+}
+
+// fitLimits shrinks the limits that are at their default to a small machine.
+func fitLimits(l babel.Limits, memory uint64) babel.Limits {
+	defaults := babel.DefaultConfig(wire.RouterID{}).Limits
+	fit := func(limit *int, standard int) {
+		if *limit == standard {
+			*limit = int(uint64(standard) * min(memory, ampleMemory) / ampleMemory)
+		}
+	}
+	fit(&l.Routes, defaults.Routes)
+	fit(&l.Sources, defaults.Sources)
+	fit(&l.Clients, defaults.Clients)
+	return l
+}
+
+// usableMemory returns the machine's memory, or less if the process's control
+// group is held to less.
+func usableMemory() uint64 {
+	var info unix.Sysinfo_t
+	_ = unix.Sysinfo(&info)                             // fails only for a bad pointer
+	memory := uint64(info.Totalram) * uint64(info.Unit) //nolint:unconvert // 32 bits on some CPUs
+
+	groups, _ := os.ReadFile("/proc/self/cgroup") // a kernel may have none
+	for line := range strings.Lines(string(groups)) {
+		if group, unified := strings.CutPrefix(strings.TrimSpace(line), "0::"); unified {
+			text, _ := os.ReadFile(path.Join("/sys/fs/cgroup", group, "memory.max"))
+			if limit, err := strconv.ParseUint(strings.TrimSpace(string(text)), 10, 64); err == nil {
+				memory = min(memory, limit)
+			}
+		}
+	}
+	return memory
+}
