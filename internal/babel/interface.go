@@ -149,6 +149,6 @@ func (r *Router) RetireInterface(now Time, index int) {
 // Congested reports that an interface's queue refused a packet.
 func (r *Router) Congested(now Time, index int) {
 	for n := range r.behind(NextHop{Interface: index}) {
-		n.link.Congested(now)
+		n.link.Refused(now)
 	}
 }

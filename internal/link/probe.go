@@ -62,6 +62,8 @@ type prober struct {
 	rtt, deviation, fastest time.Duration
 	quality                 estimate
 	recent                  share // the delivery of the last 8 probes or so
+	streak                  int   // of answers, since traffic began
+	byHellos                share // the delivery that Hellos showed last
 
 	suspect   bool
 	stirring  bool // a suspect was heard since the last probe
@@ -144,9 +146,22 @@ func (p *prober) send(now Time, fullSize bool) Probe {
 	return Probe{Opaque: p.next - 1, FullSize: fullSize}
 }
 
+// void keeps a full-size probe that was sent just now from being judged.
+func (p *prober) void(now Time) {
+	if s := &p.sent[(p.next-1)%inFlight]; s.fullSize && s.at == now {
+		s.used = false
+	}
+}
+
 // delivery returns the gloomiest estimate of the share of round trips that
-// succeed.
-func (p *prober) delivery(byHellos share) share { return min(p.quality.delivery(), p.recent, byHellos) }
+// succeed. A long streak of answers overrules the Hellos, which are few, and
+// which no radio sends a second time.
+func (p *prober) delivery(byHellos share) share {
+	if p.streak >= shortWindow {
+		byHellos = whole
+	}
+	return min(p.quality.delivery(), p.recent, byHellos)
+}
 
 // silent reports whether more probes are overdue than loss can explain.
 func (p *prober) silent(now Time, byHellos share) bool {
@@ -199,9 +214,13 @@ func (p *prober) answer(now Time, opaque uint16) bool {
 	return true
 }
 
-// forgiveOutage drops the probes that were sent into an outage. A few count,
-// in case it was only heavy loss.
-func (p *prober) forgiveOutage() { p.settled, p.lost = p.next, outageLosses }
+// forgiveOutage drops the probes that were sent into an outage. After a relapse
+// a few count, in case it was only heavy loss.
+func (p *prober) forgiveOutage() {
+	if p.settled, p.lost = p.next, 0; p.probation > minProbation {
+		p.lost = outageLosses
+	}
+}
 
 // measure smooths the round-trip time as TCP does.
 func (p *prober) measure(rtt time.Duration) {
@@ -220,6 +239,9 @@ func (p *prober) queueing() bool { return p.rtt > max(2*p.fastest, p.fastest+que
 func (p *prober) settle(now Time, congested bool, fullSize func(answered bool)) {
 	count := func(answered bool) {
 		p.recent = p.recent.towards(outcome(answered), 8)
+		if p.streak = min(p.streak+1, shortWindow); !answered {
+			p.streak = 0
+		}
 		// The odd probe of an idle link knows less than its Hellos do.
 		if !congested && now < p.busyUntil {
 			p.quality.add(answered, probeSignificance)
@@ -230,6 +252,7 @@ func (p *prober) settle(now Time, congested bool, fullSize func(answered bool)) 
 	}
 	for ; p.settled != p.next; p.settled++ {
 		switch s := p.sent[p.settled%inFlight]; {
+		case !s.used:
 		case !s.answered && now < s.at+2*p.patience():
 			return
 		case s.fullSize:
@@ -247,7 +270,15 @@ func (p *prober) hello(now Time, byHellos share) {
 		p.unanswered, p.verifyAt = blindTries-1, Never
 	}
 	if now > p.busyUntil {
-		p.quality.loss = whole - p.quality.delivery().towards(max(byHellos, p.quality.delivery()), 32)
+		p.streak = 0
+		// What Hellos have regained, probes would have too. Loss that only
+		// probes saw fades slowly, since only traffic can find it again.
+		regained := p.quality.delivery()
+		if byHellos > p.byHellos && p.byHellos > 0 {
+			regained = max(regained, ratio(int(regained), int(p.byHellos)).times(byHellos))
+		}
+		p.quality.loss = whole - regained.towards(max(byHellos, regained), 32)
 	}
+	p.byHellos = byHellos
 	p.recent = p.recent.towards(max(byHellos, p.recent), 8)
 }
