@@ -1,6 +1,7 @@
 package kernel
 
 import (
+	"cmp"
 	"errors"
 	"fmt"
 	"maps"
@@ -103,7 +104,7 @@ func (w *writer) syncRules() {
 	w.mu.Unlock()
 	w.setHashPolicy(on)
 
-	byPriority := func(a, b rule) int { return a.priority - b.priority }
+	byPriority := func(a, b rule) int { return cmp.Or(a.priority-b.priority, cmp.Compare(a.device, b.device)) }
 	for _, r := range slices.SortedFunc(maps.Keys(want), byPriority) {
 		if w.rules[r] {
 			continue
