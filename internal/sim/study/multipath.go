@@ -21,23 +21,36 @@ const (
 	source, sink    = 0, buildingRouters - 1
 )
 
+// A channelPlan deals channels out to the routers in turn.
+type channelPlan struct {
+	name     string
+	channels []uint8
+	// bridged gives every router a radio on the first channel too, over which
+	// it hears those that were dealt another.
+	bridged bool
+}
+
+var (
+	oneChannel    = channelPlan{"one channel", []uint8{1}, false}
+	twoChannels   = channelPlan{"two separate channels", []uint8{1, 11}, false}
+	mixedChannels = channelPlan{"two channels, one common to all", []uint8{1, 11}, true}
+)
+
 // denseBuilding returns such a testbed. The source and the sink each hear four
-// routers of their own. Router i has channel channels[i%len(channels)] for its
-// links to routers of the same channel, and the first one for the others; the
-// source and the sink have a radio on each.
-func denseBuilding(channels []uint8, seed uint64) *topo.Graph {
+// routers of their own, and have a radio on each channel.
+func denseBuilding(plan channelPlan, seed uint64) *topo.Graph {
 	rng := rand.New(rand.NewPCG(seed, 0))
 	g := topo.New("building", buildingRouters)
-	channel := func(router int) uint8 { return channels[router%len(channels)] }
+	channel := func(router int) uint8 { return plan.channels[router%len(plan.channels)] }
 	for k := 1; k <= 4; k++ {
 		g.Links[g.Connect(source, source+k)].Channel = channel(source + k)
 		g.Links[g.Connect(sink, sink-k)].Channel = channel(sink - k)
 	}
 	for a := source + 1; a < sink; a++ {
 		for b := source + 1; b < a; b++ {
-			if rng.Float64() < 0.8 {
+			if rng.Float64() < 0.8 && (plan.bridged || channel(a) == channel(b)) {
 				l := &g.Links[g.Connect(a, b)]
-				if l.Channel = channels[0]; channel(a) == channel(b) {
+				if l.Channel = plan.channels[0]; channel(a) == channel(b) {
 					l.Channel = channel(a)
 				}
 			}
@@ -47,9 +60,9 @@ func denseBuilding(channels []uint8, seed uint64) *topo.Graph {
 }
 
 // throughput returns the Mbit/s of 16 transfers across the building.
-func throughput(channels []uint8, mode babel.Multipath, seed uint64) (float64, error) {
+func throughput(plan channelPlan, mode babel.Multipath, seed uint64) (float64, error) {
 	const window = 5 * time.Second
-	n := sim.New(denseBuilding(channels, seed), sim.Config{
+	n := sim.New(denseBuilding(plan, seed), sim.Config{
 		Seed: seed, BitRate: 24_000_000, Link: sim.Conditions{Delay: 10 * time.Microsecond}, Router: multipath(mode),
 	})
 	if err := boot(n); err != nil {
@@ -67,21 +80,16 @@ func throughput(channels []uint8, mode babel.Multipath, seed uint64) (float64, e
 	return float64(bytes) * 8 / 1e6 / window.Seconds(), noLoopPast(n, anyLoop)
 }
 
-var (
-	oneChannel  = []uint8{1}
-	twoChannels = []uint8{1, 11}
-)
-
 func building(o Options) Report {
 	var r Report
 	table := newTable("Throughput of 16 transfers across the building: Mbit/s", "channels", "off", "auto", "on")
 	bars := plot.Bars{Title: "Throughput across a dense building", Unit: "Mbit/s"}
-	for _, channels := range [][]uint8{oneChannel, twoChannels} {
-		row := []any{len(channels)}
+	for _, plan := range []channelPlan{oneChannel, twoChannels, mixedChannels} {
+		row := []any{plan.name}
 		for i, mode := range []babel.Multipath{babel.MultipathOff, babel.MultipathAuto, babel.MultipathOn} {
-			name := fmt.Sprintf("%s, %v", []string{"one channel", "two channels"}[len(channels)-1], mode)
+			name := fmt.Sprintf("%s, %v", plan.name, mode)
 			o.Progress(name)
-			runs, faults := eachSeed(o.Seeds, func(seed uint64) (float64, error) { return throughput(channels, mode, seed) })
+			runs, faults := eachSeed(o.Seeds, func(seed uint64) (float64, error) { return throughput(plan, mode, seed) })
 			r.fault(name, errors.Join(faults...))
 			e := estimateOf(runs, itself)
 			p, color := e.at(0), []plot.Color{plot.Grey, plot.Blue, plot.Sky}[i]

@@ -99,12 +99,14 @@ func TestACrowdOfClientsRoams(t *testing.T) {
 
 func TestAutoMultipathIsNeverWorseAndGainsFromChannels(t *testing.T) {
 	t.Parallel()
-	gain := func(channels []uint8, seed uint64) float64 {
-		return must(throughput(channels, babel.MultipathAuto, seed))(t) / must(throughput(channels, babel.MultipathOff, seed))(t)
+	gain := func(plan channelPlan, seed uint64) float64 {
+		return must(throughput(plan, babel.MultipathAuto, seed))(t) / must(throughput(plan, babel.MultipathOff, seed))(t)
 	}
 	for seed := range uint64(2) {
-		if g := gain(oneChannel, seed); g < 0.99 {
-			t.Errorf("seed %d: on one channel, auto carries %.2f times what one path does", seed, g)
+		for _, plan := range []channelPlan{oneChannel, mixedChannels} {
+			if g := gain(plan, seed); g < 0.99 {
+				t.Errorf("seed %d: on %s, auto carries %.2f times what one path does", seed, plan.name, g)
+			}
 		}
 		if g := gain(twoChannels, seed); g < 1.5 {
 			t.Errorf("seed %d: on two channels, auto carries %.2f times what one path does", seed, g)
