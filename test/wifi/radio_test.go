@@ -59,5 +59,5 @@ func (r *rig) testPeerLost(t *testing.T) {
 	before, peer := failovers(), r.aps[0]
 	r.gw.run(t, "iw dev mesh0 station del %s", peer.meshMAC)
 	eventually(t, "a failover", func() bool { return failovers() > before })
-	r.gw.run(t, "ping -c 1 -w 20 %s", peer.addr)
+	r.gw.run(t, "ping -c 5 -i 0.3 %s", peer.addr) // one answer will do
 }
