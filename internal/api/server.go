@@ -1,19 +1,19 @@
 package api
 
 import (
+	"bufio"
 	"context"
 	"errors"
 	"fmt"
 	"io"
 	"io/fs"
-	"log"
 	"net"
 	"net/http"
 	"os"
+	"sync"
 	"syscall"
 	"time"
 
-	"golang.org/x/net/netutil"
 	"golang.org/x/sys/unix"
 )
 
@@ -22,36 +22,36 @@ const (
 	maxConnections = 32
 	maxHeader      = 8 << 10
 	maxBody        = 4 << 10
+	// maxInput is how much is read after the header, wanted or not.
+	maxInput = 256 << 10
 	// maxViews is how many views are built at once, as each may be large.
 	maxViews = 4
 
 	readTimeout    = 5 * time.Second
-	idleTimeout    = 30 * time.Second
 	requestTimeout = time.Minute
 	// writeTimeout is how long a reader of events may take none.
 	writeTimeout = 10 * time.Second
+	// lingerTimeout is how long a client may take to close after its answer.
+	lingerTimeout = 500 * time.Millisecond
+	// closeTimeout is what the answers under way get when the server closes.
+	closeTimeout = 20 * time.Millisecond
+	acceptPause  = 100 * time.Millisecond
 )
 
-// A Server serves HTTP on one listener.
+// A Server serves HTTP/1 on one listener, one request to a connection. net/http
+// parses the requests. Its own server would link TLS and HTTP/2, which add a
+// fifth to the package that a router has to store.
 type Server struct {
-	http     http.Server
 	listener net.Listener
 	cancel   context.CancelFunc
+	ended    chan struct{}
 }
 
 // Serve starts a server, which takes over the listener.
 func Serve(l net.Listener, h http.Handler) *Server {
 	ctx, cancel := context.WithCancel(context.Background())
-	s := &Server{listener: l, cancel: cancel, http: http.Server{
-		Handler:        h,
-		ReadTimeout:    readTimeout,
-		WriteTimeout:   requestTimeout,
-		IdleTimeout:    idleTimeout,
-		MaxHeaderBytes: maxHeader,
-		BaseContext:    func(net.Listener) context.Context { return ctx },
-		ErrorLog:       log.New(io.Discard, "", 0), // a client must not be able to fill the log
-	}}
-	go func() { _ = s.http.Serve(netutil.LimitListener(l, maxConnections)) }()
+	s := &Server{listener: l, cancel: cancel, ended: make(chan struct{})}
+	go s.accept(ctx, h)
 	return s
 }
 
@@ -63,10 +63,84 @@ func (s *Server) Close() {
 	}
 	_ = s.listener.Close()
 	s.cancel()
-	ctx, cancel := context.WithTimeout(context.Background(), 20*time.Millisecond)
+	select {
+	case <-s.ended:
+	case <-time.After(closeTimeout):
+	}
+}
+
+func (s *Server) accept(ctx context.Context, h http.Handler) {
+	var connections sync.WaitGroup
+	defer close(s.ended)
+	defer connections.Wait()
+	for places := make(chan struct{}, maxConnections); ; {
+		places <- struct{}{}
+		conn, err := s.listener.Accept()
+		switch {
+		case errors.Is(err, net.ErrClosed):
+			return
+		case err != nil: // such as a lack of descriptors
+			<-places
+			time.Sleep(acceptPause)
+		default:
+			connections.Go(func() {
+				serveConn(ctx, conn, h)
+				<-places
+			})
+		}
+	}
+}
+
+// serveConn logs nothing, as a client must not be able to fill the log.
+func serveConn(ctx context.Context, conn net.Conn, h http.Handler) {
+	defer conn.Close()
+	defer context.AfterFunc(ctx, func() { time.AfterFunc(closeTimeout, func() { _ = conn.Close() }) })()
+	// A handler's panic costs its client the answer's end, and routing nothing.
+	defer func() { _ = recover() }()
+
+	_ = conn.SetReadDeadline(time.Now().Add(readTimeout))
+	_ = conn.SetWriteDeadline(time.Now().Add(requestTimeout))
+	input := &io.LimitedReader{R: conn, N: maxHeader}
+	request, err := http.ReadRequest(bufio.NewReader(input))
+	w := newResponse(conn, request)
+	switch {
+	case err == nil:
+		input.N = maxInput
+		handle(ctx, w, request, h)
+	case input.N == 0:
+		writeError(w, http.StatusRequestHeaderFieldsTooLarge, fmt.Sprintf("the header is longer than %d bytes", maxHeader))
+	case errors.Is(err, io.EOF), errors.Is(err, os.ErrDeadlineExceeded):
+		return
+	default:
+		writeError(w, http.StatusBadRequest, "this is not a plain HTTP request")
+	}
+	w.finish()
+	linger(conn)
+}
+
+func handle(ctx context.Context, w *response, r *http.Request, h http.Handler) {
+	ctx, cancel := context.WithCancel(ctx)
 	defer cancel()
-	_ = s.http.Shutdown(ctx)
-	_ = s.http.Close()
+	if r.Method == http.MethodGet {
+		// A reader of events that leaves must give up its place at once.
+		r.Body = http.NoBody
+		_ = w.conn.SetReadDeadline(time.Time{})
+		go func() {
+			_, _ = io.CopyN(io.Discard, w.conn, maxInput)
+			cancel()
+		}()
+	}
+	h.ServeHTTP(w, r.WithContext(ctx))
+}
+
+// linger waits for the client to close first. Closing over unread input would
+// reset the connection, and could destroy the answer on its way.
+func linger(conn net.Conn) {
+	if half, ok := conn.(interface{ CloseWrite() error }); ok {
+		_ = half.CloseWrite()
+	}
+	_ = conn.SetReadDeadline(time.Now().Add(lingerTimeout))
+	_, _ = io.CopyN(io.Discard, conn, maxInput)
 }
 
 // ListenSocket opens a Unix socket that only its owner can use, in place of one

@@ -33,7 +33,6 @@ func (h *handler) events(w http.ResponseWriter, r *http.Request) {
 
 	setType(w, "text/event-stream")
 	control := http.NewResponseController(w)
-	_ = control.SetReadDeadline(time.Time{})
 	idle := time.NewTicker(heartbeat)
 	defer idle.Stop()
 	for chunk := ": meshd\n\n"; ; {
