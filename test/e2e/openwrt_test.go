@@ -147,7 +147,7 @@ func TestOpenWrtService(t *testing.T) {
 			}
 			o.sh(`[ "$(uci get meshd.mesh.device)" = mesh0 ]`)
 
-			o.sh("uci set meshd.main.enabled=No; uci commit meshd; /etc/init.d/meshd reload")
+			o.sh("uci set meshd.main.enabled=No; uci commit meshd; reload_config")
 			l.Await("the retraction", func() bool { return !left.HasRoute(right.Addr4) })
 			o.await("! /etc/init.d/meshd running")
 			o.sh("uci set meshd.main.enabled=1; uci commit meshd; reload_config")
@@ -176,7 +176,7 @@ func TestOpenWrtFirewall(t *testing.T) {
 	}
 
 	lab.Start(lab.Meshd{}, left, right)
-	o.sh("uci set meshd.mesh=interface; uci set meshd.mesh.network=mesh; uci commit meshd; /etc/init.d/meshd reload")
+	o.sh("uci set meshd.mesh=interface; uci set meshd.mesh.network=mesh; uci set meshd.mesh.type=wireless; uci commit meshd; /etc/init.d/meshd reload")
 	l.Await("a neighbour that is not heard", func() bool {
 		neighbours := lab.View[api.Neighbours](left, "neighbours").Neighbours
 		return len(neighbours) == 1 && neighbours[0].State == "one-way"
