@@ -107,7 +107,9 @@ func (r *Router) weighRival(l *lease, e *entry) {
 // outbid takes word from beyond stock routers of a later association.
 func (r *Router) outbid(l *lease, seqno uint16) {
 	b, attached := l.news(), l.state == Attached
-	if attached && !l.listed && !l.jumped && r.now < l.since+jumpTime {
+	// A seqno within a chase's reach builds on ours, and so is no old memory.
+	remembered := ahead(seqno, l.seqno) > maxSeqnoJump+1
+	if attached && remembered && !l.listed && !l.jumped && r.now < l.since+jumpTime {
 		l.jumped, b.seqno = true, seqno+associationSeqnos
 		r.bind(l, b, urgent)
 		return

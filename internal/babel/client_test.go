@@ -147,3 +147,17 @@ func TestAClientThatMovesBeyondStockRoutersIsGivenUp(t *testing.T) {
 		t.Error("the other access point is not told of the return")
 	}
 }
+
+func TestANewAssociationSkipsOnlyASeqnoThatStockRoutersRemember(t *testing.T) {
+	for ahead, givenUp := range map[uint16]int{associationSeqnos: 1, maxSeqnoJump + 1: 1, 5000: 0} {
+		g := newRig(t)
+		p := g.stock()
+		g.Attach(g.now, epoch, guest)
+		g.run(200 * time.Millisecond)
+		seqno := last[*wire.Update](p).Seqno + ahead
+		p.say(&wire.SeqnoRequest{Prefix: toPhone, RouterID: wire.VirtualID(phone), Seqno: seqno, HopCount: 9})
+		if got := g.count(ClientSuperseded); got != givenUp {
+			t.Errorf("asked for %d ahead, it gave the client up %d times", ahead, got)
+		}
+	}
+}
