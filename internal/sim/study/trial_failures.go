@@ -108,5 +108,11 @@ func spreading(s stage) error {
 			return err
 		}
 	}
-	return noLoopPast(n, anyLoop)
+	// A roam can make packets bounce until its binding has crossed the link.
+	for _, l := range n.Loops() {
+		if !l.Client || l.Lasted > lastingLoop {
+			return errors.New(l.String())
+		}
+	}
+	return nil
 }
