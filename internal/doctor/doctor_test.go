@@ -75,6 +75,15 @@ func TestHealthyRouter(t *testing.T) {
 	}
 }
 
+func TestAHookIsAStationSource(t *testing.T) {
+	f := healthy(t, "")
+	f.Hostapd = nil
+	f.Daemon.Status.Access = []api.Access{{Device: "br-clients", Sources: []string{"hook ap0"}}}
+	if r := Diagnose(f); len(r.Findings) > 0 {
+		t.Errorf("%+v", r)
+	}
+}
+
 func TestEachFaultMakesOneFinding(t *testing.T) {
 	hear := func(prefix string) func(*Facts) {
 		return func(f *Facts) { f.Daemon.Routes[1] = api.Route{Prefix: prefix, Reachable: true, RouterID: "B"} }

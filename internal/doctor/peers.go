@@ -17,7 +17,7 @@ func (e *exam) checkNeighbours() {
 			e.report(Problem, "give each router a router_id of its own, or leave the option out",
 				"neighbour %s on %s has this router's ID, %s", n.Address, n.Interface, n.RouterID)
 		case n.State == "one-way":
-			e.report(Problem, fmt.Sprintf("open UDP port %d over IPv6 in its firewall and in this one; if it asks for a key, give both the same", wire.Port),
+			e.report(Problem, firewallMend("that router's")+"; if it asks for a key, give both the same",
 				"neighbour %s on %s does not hear us, though we hear it", n.Address, n.Interface)
 		case n.GreyZone:
 			e.report(Warning, "compare the MTUs of both ends; on a radio, improve the signal",
@@ -31,25 +31,28 @@ func (e *exam) checkNeighbours() {
 			e.report(Warning, "give all routers on the link the same key, of the same type",
 				"no neighbour is accepted on %s, and packets have failed authentication", ifc.Device)
 		default:
-			e.report(Warning, fmt.Sprintf("if a router is in range, open UDP port %d over IPv6 in this firewall", wire.Port),
-				"no neighbour is heard on %s", ifc.Device)
+			e.report(Warning, "if a router is in range, "+firewallMend("this router's"), "no neighbour is heard on %s", ifc.Device)
 		}
 	}
+}
+
+func firewallMend(whose string) string {
+	return fmt.Sprintf("open UDP port %d over IPv6 in %s firewall (on OpenWrt, `service meshd firewall`)", wire.Port, whose)
 }
 
 func (e *exam) checkStationSources() {
 	for _, a := range e.Config.Access {
 		l, exists := e.link(a.Port)
-		if !exists || e.usesHook(l.Name) {
+		if !exists {
 			continue
 		}
 		var heard, deaf bool
 		for _, member := range e.Links {
 			switch {
 			case member.Index != l.Index && member.Master != l.Index:
-			case slices.Contains(e.Hostapd, member.Name):
+			case slices.Contains(e.Hostapd, member.Name) || e.usesHook(member.Name):
 				heard = true
-			case member.Wireless && !e.usesHook(member.Name):
+			case member.Wireless:
 				deaf = true
 				e.report(Problem, e.sourceMend(member), "access device %s has no station source, so roams to it go unnoticed", member.Name)
 			}
@@ -78,7 +81,7 @@ func (e *exam) sourceMend(l kernel.Link) string {
 func (e *exam) usesHook(device string) bool {
 	if e.Daemon != nil {
 		for _, a := range e.Daemon.Status.Access {
-			if a.Device == device && slices.Contains(a.Sources, "hook") {
+			if slices.Contains(a.Sources, "hook "+device) {
 				return true
 			}
 		}
