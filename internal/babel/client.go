@@ -259,6 +259,7 @@ func (r *Router) disown(l *lease) {
 
 // anchorMoved has an access point's clients follow its anchor.
 func (r *Router) anchorMoved(e *entry) {
+	r.journal.turned = true
 	ap := r.accessPoints[e.key.router()]
 	if ap == nil || e.key.router() == r.cfg.ID {
 		return

@@ -63,6 +63,7 @@ type journal struct {
 	due        [urgent + 1]Time
 	urgentRate bucket
 	lastUrgent uint32 // the number of the latest urgent change
+	turned     bool   // some way to an access point has changed
 }
 
 func newJournal() journal { return journal{due: [...]Time{never, never, never, never, never}} }
@@ -199,6 +200,9 @@ func (e *entry) interfaceOut() *iface {
 // publishDue moves the changes that have waited long enough into the journal.
 func (r *Router) publishDue() {
 	j := &r.journal
+	if j.turned {
+		r.hurryBindings()
+	}
 	for u := idle; u <= urgent; u++ {
 		if j.due[u] == never || !r.due(j.due[u]) || u == urgent && !r.due(j.urgentRate.ready(urgentBurst)) {
 			continue
@@ -217,6 +221,17 @@ func (r *Router) publishDue() {
 	}
 	if j.head > 1<<31 {
 		r.renumber()
+	}
+}
+
+// hurryBindings ends the wait of the bindings that turned no traffic when they
+// came. Now they may, and routers that disagree on one could form a loop.
+func (r *Router) hurryBindings() {
+	r.journal.turned = false
+	for _, it := range r.journal.waiting[lazy] {
+		if it.lease != nil && it.lease.urgency == lazy {
+			r.queue(it, urgent)
+		}
 	}
 }
 

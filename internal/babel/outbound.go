@@ -12,6 +12,8 @@ const (
 	// maxMulticast is the longest stretch of the journal that is multicast.
 	// Longer ones go by unicast, which is faster on Wi-Fi and has flow control.
 	maxMulticast = 256
+	// shortStretch is about one packet of changes, which is cheap to resend early.
+	shortStretch = 16
 	// smallPacket is the size used once full-size packets go unanswered.
 	smallPacket = 400
 
@@ -75,7 +77,11 @@ func (r *Router) onReceipt(n *neighbour, m *wire.Receipt) {
 		*o = outbound{resendAt: never}
 	case m.Have > o.acked:
 		o.acked, o.sent, o.timeouts = m.Have, max(o.sent, m.Have), 0
-		o.resendAt = max(o.resendAt, r.now+n.link.Patience()+lazyResend)
+		if r.journal.lastUrgent > o.acked && o.sent-o.acked <= shortStretch {
+			o.resendAt = r.now + n.link.Patience() + promptResend
+		} else {
+			o.resendAt = max(o.resendAt, r.now+n.link.Patience()+lazyResend)
+		}
 		if o.acked == o.sent {
 			o.inFlight, o.resendAt = 0, never
 			o.small = o.small && o.acked < r.journal.head
@@ -83,6 +89,10 @@ func (r *Router) onReceipt(n *neighbour, m *wire.Receipt) {
 	}
 	if m.Have == o.acked && m.Have < m.Resume && m.Resume <= o.sent && (m.Have != o.gapAt || r.now >= o.gapRefillsAt) {
 		o.gapEnd = m.Resume
+	}
+	if o.timeouts > 0 && m.Have < m.Resume {
+		// It hears us, so backing off would only keep it waiting.
+		o.resendAt = min(o.resendAt, r.now+n.link.Patience()+promptResend)
 	}
 }
 

@@ -127,6 +127,9 @@ func (r *Router) learn(k key, rt route) {
 	} else {
 		rt.nextHop = old.nextHop
 	}
+	if k.anchor() && !k.spare() && !sameRouters(old.path, rt.path) {
+		r.journal.turned = true
+	}
 	n.in.digest += rt.digest(k) - old.digest(k)
 	*old = rt
 
