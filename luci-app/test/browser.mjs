@@ -90,4 +90,4 @@ export const see = (text, within = '.meshd') => page.locator(within).getByText(t
 export const ask = step => console.log(`step: ${step}`);
 
 /** @param {string} name */
-export const photograph = name => SCREENSHOTS && page.screenshot({ path: `${SCREENSHOTS}/${name}.png`, fullPage: true });
+export const photograph = name => SCREENSHOTS && page.screenshot({ path: `${SCREENSHOTS}/${name}.png`, fullPage: true, animations: 'disabled' });

@@ -72,6 +72,10 @@ test('every page fits a phone, in the dark', async () => {
 		assert.equal(await page.locator('.meshd').evaluate(e => e.scrollWidth - e.clientWidth), 0, `${name} overflows`);
 		await photograph(`phone-${name}`);
 	}
+	if (real) {
+		await open('settings');
+		await photograph('phone-settings');
+	}
 	await page.setViewportSize(desk);
 	await page.emulateMedia({ colorScheme: 'light' });
 });

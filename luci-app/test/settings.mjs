@@ -71,8 +71,9 @@ export function testForm() {
 	const tab = title => page.locator('.cbi-tabmenu').getByText(title, { exact: true }).filter({ visible: true }).first().click();
 	/** @param {string} name */
 	const input = name => dialog.locator(`[data-name=${name}] input`).filter({ visible: true }).first();
-	/** @param {string} name */
-	const press = name => page.getByRole('button', { name, exact: true }).filter({ visible: true }).last().click();
+	/** LuCI folds the other tabs away, which leaves their buttons "visible". @param {string} name */
+	const press = name => page.locator('.modal, .cbi-section[data-tab-active=true]')
+		.getByRole('button', { name, exact: true }).filter({ visible: true }).last().click();
 	const saveDialog = async () => {
 		await dialog.getByRole('button', { name: 'Save' }).click();
 		await dialog.waitFor({ state: 'hidden' });

@@ -2,12 +2,14 @@
 
 declare namespace LuCI {
 	interface Map {
+		parse(): Promise<void>;
 		tabbed: boolean;
 		section(kind: unknown, type: string, title: string, help?: string): Section;
 		render(): Promise<Node>;
 	}
 
 	interface Section {
+		renderMoreOptionsModal(...args: unknown[]): Promise<void>;
 		sectiontype: string;
 		tab(name: string, title: string): void;
 		taboption(tab: string, widget: unknown, name: string, title: string, help?: string): Option;

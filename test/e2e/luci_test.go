@@ -39,7 +39,7 @@ type showcase struct {
 }
 
 func newShowcase(l *lab.Lab) *showcase {
-	s := &showcase{lab: l, here: l.Router("here"), left: l.Router("left"), right: l.Router("right"), far: l.Router("far"), neighbours: 2}
+	s := &showcase{lab: l, here: l.Router("library"), left: l.Router("left"), right: l.Router("right"), far: l.Router("far"), neighbours: 2}
 	l.Join(s.here, s.left)
 	l.Join(s.left, s.far)
 	l.Join(s.right, s.far)
@@ -56,6 +56,19 @@ func (s *showcase) nameClients() {
 		c.Fixed = nil
 		s.meshd.Sections += fmt.Sprintf("config client\n\toption name %s\n\toption mac '%v'\n\tlist ip '%v'\n", name, c.MAC, c.Addr4)
 		s.clients = append(s.clients, c)
+	}
+}
+
+// startOthers starts meshd wherever no daemon runs, except here.
+func (s *showcase) startOthers() {
+	for _, r := range s.lab.Routers() {
+		switch {
+		case r == s.here || r.Process != nil:
+		case r.AP != nil:
+			r.Start(s.meshd)
+		default: // a client section needs an access section
+			r.Start(lab.Meshd{})
+		}
 	}
 }
 
@@ -122,7 +135,8 @@ func TestLuCIPages(t *testing.T) {
 	needBrowser(t)
 	s := newShowcase(l)
 	s.nameClients()
-	lab.Start(s.meshd, l.Routers()...)
+	s.here.Start(s.meshd)
+	s.startOthers()
 	s.here.AP.AwaitReady()
 	s.roam(func(c *lab.Client) { c.Roam(s.here.AP) })
 	l.Await("spares", func() bool { return lab.View[api.Status](s.here, "status").ProtectedRoutes > 0 })

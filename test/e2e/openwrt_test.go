@@ -214,21 +214,20 @@ func TestOpenWrtLuCI(t *testing.T) {
 	o.serve("uhttpd -f -h /www -p 127.0.0.1:80 -x /cgi-bin -u /ubus", "")
 	o.sh("echo root:lab | chpasswd -m")
 
-	o.sh("opkg install --force-depends " + o.upload(packageFile(t, "meshd_*_x86_64.ipk")) + " " + o.upload(packageFile(t, "luci-app-meshd_*.ipk")))
+	o.sh("opkg install " + o.upload(packageFile(t, "meshd_*_x86_64.ipk")) + " " + o.upload(packageFile(t, "luci-app-meshd_*.ipk")))
 	o.write("/etc/config/meshd", s.meshd.Config(s.here))
 	o.sh(`for option in run_dir hostapd_dir ubus_socket; do uci delete meshd.main.$option; done
 		uci delete meshd.@interface[0].device; uci set meshd.@interface[0].network=mesh
 		uci delete meshd.@access[0].device; uci set meshd.@access[0].network=clients
 		uci commit meshd; /etc/init.d/meshd restart`)
-	for _, r := range l.Routers() {
-		if r != s.here && r.Process == nil {
-			r.Start(s.meshd)
-		}
-	}
+	s.startOthers()
 	s.roam(func(c *lab.Client) {
 		c.Move(s.here.AP)
 		ap.tell(l, "sta-authorized", c)
 	})
+
+	// The links that show in the pictures should not all look alike.
+	o.await("ubus call meshd neighbours | jsonfilter -e '@.neighbours[*].quality' | grep '^0'")
 
 	screenshots, err := filepath.Abs(root + "/out/luci")
 	l.Check(err, "find the screenshots")
@@ -247,6 +246,7 @@ func TestOpenWrtLuCI(t *testing.T) {
 // lossy link, and a router that runs babeld.
 func (s *showcase) extend() {
 	l := s.lab
+	s.meshd.Interface = "option hello_interval '500ms'" // for the loss to show soon
 	ring := func(from, to *lab.Router, names ...string) (last *lab.Router) {
 		for _, name := range names {
 			last = l.Router(name)

@@ -13,6 +13,7 @@ const { h, svg, fill } = html;
 const MARGIN = { x: 48, y: 34 };
 const LONGEST_LINK = 190;
 const ROOM_FOR_LABELS = 62;
+const SHORTEST_LABELLED_LINK = 95;
 const LONGEST_LABEL = 16;
 const PERFECT_RADIO_COST = 256;
 
@@ -115,7 +116,7 @@ class Picture {
 		return svg('g', { class: `meshd-link meshd-${linkTone(link)}${lit ? ' meshd-lit' : ''}` },
 			svg('title', {}, linkFacts(link)),
 			svg('line', { x1: a.x, y1: a.y, x2: b.x, y2: b.y }),
-			Boolean(state) && Math.hypot(a.x - b.x, a.y - b.y) > ROOM_FOR_LABELS &&
+			Boolean(state) && Math.hypot(a.x - b.x, a.y - b.y) >= SHORTEST_LABELLED_LINK &&
 				svg('text', { x: (a.x + b.x) / 2, y: (a.y + b.y) / 2 + 4 }, show.percent(quality ?? 0)));
 	}
 

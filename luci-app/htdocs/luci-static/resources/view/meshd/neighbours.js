@@ -13,7 +13,7 @@ const marks = n => [
 /** @type {Meshd.Listing<Meshd.Neighbour>} */
 const neighbours = {
 	intro: _('The routers that this one hears directly.'),
-	searchHint: _('Address, device or state'),
+	searchHint: _('Link-local address, device or state'),
 	empty: _('No neighbours. Check that another router is in range, and that the firewall is open: service meshd firewall'),
 	key: n => `${n.address}%${n.interface}`,
 
@@ -26,16 +26,16 @@ const neighbours = {
 		{ title: _('Neighbour'), cell: n => show.noted(n.router_id ? daemon.routerName(n.router_id) : _('plain Babel'), show.code(n.address)) },
 		{ title: _('Device'), cell: n => n.interface },
 		{ title: _('State'), cell: marks },
-		{ title: _('Quality'), help: _('The share of our packets that it receives'), cell: n => show.quality(n.quality) },
-		{ title: _('Predicted'), help: _('The quality, if its trend goes on'), numeric: true, cell: n => show.percent(n.predicted_quality) },
+		{ title: _('It receives'), help: _('The share of our packets that it receives'), cell: n => show.quality(n.quality) },
+		{ title: _('We receive'), help: _('The share of its packets that we receive'), cell: n => show.quality(n.rx_quality) },
 		{ title: _('Copies'), help: _('Of routing packets, against loss'), numeric: true, cell: n => n.copies },
 		{ title: _('Cost'), numeric: true, cell: n => show.metric(n.cost) },
-		{ title: _('Routes'), numeric: true, cell: n => n.routes }
+		{ title: _('Routes'), help: _('That it offers, spares included'), numeric: true, cell: n => n.routes }
 	],
 
 	details: n => show.facts([
 		[_('Router ID'), n.router_id && show.code(n.router_id)],
-		[_('We receive'), show.quality(n.rx_quality)],
+		[_('Predicted to receive'), show.quality(n.predicted_quality)],
 		[_('Cost in, out'), `${show.metric(n.rxcost)}, ${show.metric(n.txcost)}`],
 		[_('Round trip'), n.rtt_ms > 0 && `${n.rtt_ms.toFixed(1)} ms`],
 		[_('Probing'), n.probing ? _('yes, it carries traffic') : _('no')],

@@ -33,7 +33,7 @@ function tile(target, title, figure, remark) {
 const tiles = s => [
 	tile('neighbours', _('Neighbours'), s.neighbours,
 		_('%d of %d interfaces up').format(s.interfaces.filter(i => i.state === 'up').length, s.interfaces.length)),
-	tile('routes', _('Routes'), s.routes, _('%d in the kernel').format(s.installed_routes)),
+	tile('routes', _('Routes'), s.learned_routes, _('through neighbours')),
 	tile('routes', _('Protected'), s.learned_routes > 0 ? show.percent(s.protected_routes / s.learned_routes) : '–',
 		_('%d of %d routes have a spare').format(s.protected_routes, s.learned_routes)),
 	tile('clients', _('Clients here'), s.local_clients, _('%d addresses in the mesh').format(s.clients))
@@ -53,7 +53,7 @@ const interfaceColumns = [
 /** @type {Meshd.Column<Meshd.Access>[]} */
 const accessColumns = [
 	{ title: _('Device'), cell: portName },
-	{ title: _('State'), cell: a => show.noted([show.state(a.state), a.dhcp && show.badge('info', 'DHCP')], a.sources.join(', ')) },
+	{ title: _('State'), cell: a => [show.state(a.state), a.dhcp && show.badge('info', 'DHCP')] },
 	{ title: _('Prefixes'), cell: a => a.prefixes.map(p => h('div', {}, show.code(p))) },
 	{ title: _('Clients'), numeric: true, cell: a => a.clients }
 ];
@@ -68,14 +68,22 @@ const failoverColumns = [
 	{ title: _('By a spare'), numeric: true, cell: f => f.spares }
 ];
 
+/** @param {Meshd.Status['services'][number]} service */
+function serviceBadge({ name, connected, detail }) {
+	// hostapd may well be heard over ubus without it.
+	const title = name === 'hostapd' ? _('hostapd socket') : name;
+	return connected ? show.badge('good', title, detail) : show.badge('plain', _('no %s').format(title), detail);
+}
+
 /** @param {Meshd.Status} s */
 const about = s => show.facts([
 	[_('Router ID'), show.code(s.router_id)],
 	[_('Announces'), s.announced.length > 0 && s.announced.map(p => h('div', {}, show.code(p)))],
 	[_('Multipath'), s.multipath],
 	[_('Switched on'), s.mechanisms.join(', ').replaceAll('_', ' ')],
-	[_('Connected to'), s.services.length > 0 && s.services.map(service => service.connected ?
-		show.badge('good', service.name, service.detail) : show.badge('plain', _('no %s').format(service.name), service.detail))]
+	[_('Routes in the kernel'), s.installed_routes],
+	[_('Stations from'), s.access.flatMap(a => a.sources).join(', ')],
+	[_('Connected to'), s.services.length > 0 && s.services.map(serviceBadge)]
 ]);
 
 return page.readOnly(() => {

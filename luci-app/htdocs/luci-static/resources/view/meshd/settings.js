@@ -92,7 +92,12 @@ function addSection(map, type, spec) {
 	if (spec.single && uci.sections('meshd', type).length === 0)
 		uci.add('meshd', type);
 	const section = map.section(spec.single ? form.TypedSection : form.GridSection, type, spec.title, spec.help);
-	Object.assign(section, { anonymous: !spec.named, addremove: !spec.single, sortable: spec.ordered, nodescriptions: true });
+	Object.assign(section, {
+		anonymous: !spec.named, addremove: !spec.single, sortable: spec.ordered, nodescriptions: true, modaltitle: spec.title
+	});
+	// Saving a dialog redraws the page, which would drop the edits on its other tabs.
+	const openDialog = section.renderMoreOptionsModal;
+	section.renderMoreOptionsModal = (...args) => map.parse().catch(() => {}).then(() => openDialog.apply(section, args));
 	spec.tabs.forEach(({ title, fields }, i) => {
 		const tab = `${type}${i}`;
 		section.tab(tab, title);
