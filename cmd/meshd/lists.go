@@ -20,7 +20,7 @@ var neighboursCommand = command{
 
 TX is the share of our packets that the neighbour receives, and RX the share of its
 packets that we do. TREND is TX as predicted, and COPIES the extra copies of each
-routing packet that it calls for.`,
+routing packet that it calls for. ROUTES counts what it offers, spares included.`,
 	setup: listCommand("neighbours", printNeighbours),
 }
 

@@ -42,6 +42,7 @@ func TestCommandLines(t *testing.T) {
 		{"interface ad x", 2, "neither add nor remove"},
 		{"watch weather", 2, "neighbour, route"},
 		{"routes -kind odd", 2, "unprotected"},
+		{"clients -kind router", 2, "local, remote"},
 		{"check -c GOOD", 0, "is valid"},
 		{"-c BAD check", 1, "BAD:3: "},
 		{"run -c BAD", 1, "multipaht"},

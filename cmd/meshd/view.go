@@ -6,6 +6,7 @@ import (
 	"flag"
 	"fmt"
 	"io"
+	"slices"
 	"strconv"
 	"strings"
 	"unicode/utf16"
@@ -34,16 +35,19 @@ func listCommand[T any](view string, printList func(io.Writer, T)) func(*flag.Fl
 		flags.StringVar(&q.Interface, "interface", "", "only those on this `DEVICE`")
 		flags.IntVar(&q.Limit, "limit", 0, "at most `N` entries")
 		flags.IntVar(&q.Offset, "offset", 0, "skip the first `N`")
+		kinds := api.Kinds()
+		if view == "clients" {
+			kinds = kinds[:2]
+		}
 		if view != "neighbours" {
-			kinds := api.Kinds()
-			if view == "clients" {
-				kinds = kinds[:2]
-			}
 			flags.StringVar(&q.Prefix, "prefix", "", "only those that overlap this address or `PREFIX`")
 			flags.StringVar(&q.Kind, "kind", "", "only this `KIND`: "+strings.Join(kinds, ", "))
 		}
 		return func(in *invocation) error {
 			q.Search = strings.Join(in.args, "")
+			if q.Kind != "" && !slices.Contains(kinds, q.Kind) {
+				return usageError(fmt.Sprintf("kind %q is not one of %s", q.Kind, strings.Join(kinds, ", ")))
+			}
 			if _, err := q.Selector(); err != nil {
 				return usageError(err.Error())
 			}
