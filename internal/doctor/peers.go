@@ -19,6 +19,9 @@ func (e *exam) checkNeighbours() {
 		case n.State == "one-way":
 			e.report(Problem, firewallMend("that router's")+"; if it asks for a key, give both the same",
 				"neighbour %s on %s does not hear us, though we hear it", n.Address, n.Interface)
+		case n.State == "suspect":
+			e.report(Warning, "if that lasts, see whether the router is on, and whether it still hears this one",
+				"neighbour %s on %s has stopped answering", n.Address, n.Interface)
 		case n.GreyZone:
 			e.report(Warning, "compare the MTUs of both ends; on a radio, improve the signal",
 				"the link to %s on %s passes small packets but not full-size ones", n.Address, n.Interface)
