@@ -155,6 +155,7 @@ func TestOpenWrtService(t *testing.T) {
 
 			o.sh(c.remove)
 			o.await("[ ! -e /usr/sbin/meshd -a ! -L /etc/rc.d/S70meshd ] && ! ubus list meshd")
+			o.sh(`[ "$(uci get meshd.mesh.device)" = mesh0 ]`)
 			l.Await("the routes to go", func() bool { return !middle.HasRoute(right.Addr4) })
 		})
 	}
@@ -167,7 +168,7 @@ func TestOpenWrtFirewall(t *testing.T) {
 	l.Join(left, middle)
 	l.Join(middle, right)
 	o := bootOpenWrt(t, l, middle)
-	startNetifd(t, o.socket(), map[string]string{"mesh": "mesh0"})
+	startNetifd(t, o.socket(), map[string]string{"mesh": "mesh0", "wan": "eth9"})
 	o.sh("uci set firewall.@defaults[0].input=REJECT; uci commit firewall; /etc/init.d/firewall start")
 	before := o.sh("uci export firewall")
 	o.sh("opkg install " + o.upload(packageFile(t, "meshd_*_x86_64.ipk")))
@@ -193,6 +194,10 @@ func TestOpenWrtFirewall(t *testing.T) {
 	}
 	if twice := o.sh("/etc/init.d/meshd firewall >/dev/null; uci show firewall | grep '^firewall.meshd_'"); twice != once {
 		t.Errorf("a second run gives\n%s", twice)
+	}
+	if byDevice := o.sh(`uci delete meshd.up.network; uci set meshd.up.device=eth9; uci commit meshd
+		/etc/init.d/meshd firewall >/dev/null; uci show firewall | grep '^firewall.meshd_'`); byDevice != once {
+		t.Errorf("naming the uplink by its device gives\n%s", byDevice)
 	}
 	if after := o.sh("/etc/init.d/meshd firewall off >/dev/null; uci export firewall"); after != before {
 		t.Errorf("undoing leaves\n%s", after)
