@@ -99,12 +99,18 @@ func (t *trial) converge(routers ...*lab.Router) {
 // it looks at one router until that has every route, and only then at the next.
 func (t *trial) awaitRoutes(routers []*lab.Router) {
 	waiting := routers
-	t.Await("every router to have every route", func() bool {
+	_, ok := t.Within(t.Patience, func() bool {
 		for len(waiting) > 0 && waiting[0].Knows(routers...) {
 			waiting = waiting[1:]
 		}
 		return len(waiting) == 0
 	})
+	if !ok {
+		r := waiting[0]
+		missing := routers[max(0, slices.IndexFunc(routers, func(to *lab.Router) bool { return !r.Knows(to) }))]
+		t.Failf("after %v, %s has no route to %s. Their logs end:\n%s\n%s",
+			t.Patience, r.Name, missing.Name, r.Process.Tail(10), missing.Process.Tail(10))
+	}
 }
 
 // period returns a time to measure or wait for, or less in a short run.
