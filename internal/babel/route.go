@@ -117,6 +117,10 @@ func (r *Router) learn(k key, rt route) {
 		if e = r.entry(k); e == nil {
 			return
 		}
+		if e.routes == nil {
+			// Most neighbours will offer it too, and growing would leave garbage.
+			e.routes = make([]route, 0, min(r.stats.Neighbours, 4))
+		}
 		e.routes = append(e.routes, route{advert: retraction, stale: true})
 		old = &e.routes[len(e.routes)-1]
 		r.stats.Routes++

@@ -25,6 +25,9 @@ type timers[T timed] []T
 // set moves an item's timer. Never stops it.
 func (h *timers[T]) set(item T, at Time) {
 	t := item.clock()
+	if t.slot != 0 && t.at == at {
+		return
+	}
 	t.at = at
 	switch {
 	case t.slot == 0 && at != never:
