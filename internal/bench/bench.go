@@ -45,7 +45,7 @@ type Scenario struct {
 func Scenarios() []Scenario {
 	return []Scenario{
 		roam, outage, boot, idle, noise,
-		noiseSweep, segment, probing, stress, detour, greyZone, multipath, tables, crowd, soak,
+		noiseSweep, segment, probing, stress, detour, greyZone, multipath, tables, crowd, churn, soak,
 	}
 }
 

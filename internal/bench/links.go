@@ -86,16 +86,20 @@ func runStress(t *trial, rate int, impair func(*lab.Link)) {
 	t.record(unreachable, period.Seconds()*percent(log.via[nil], log.samples)/100)
 	t.record(delivered, 100*stream.Loss(start, time.Now()).Delivered())
 	if t.contender.isMeshd() {
-		kept := 0
-		for _, r := range routers {
-			for _, n := range lab.View[api.Neighbours](r, "neighbours").Neighbours {
-				if n.State != "down" && n.Uptime >= int64(period.Seconds()) {
-					kept++
-				}
+		t.record(neighboursLost, float64(2*len(links)-neighboursKept(routers, period)))
+	}
+}
+
+// neighboursKept counts the neighbours that have been up for a whole period.
+func neighboursKept(routers []*lab.Router, period time.Duration) (kept int) {
+	for _, r := range routers {
+		for _, n := range lab.View[api.Neighbours](r, "neighbours").Neighbours {
+			if n.State != "down" && n.Uptime >= int64(period.Seconds()) {
+				kept++
 			}
 		}
-		t.record(neighboursLost, float64(2*len(links)-kept))
 	}
+	return kept
 }
 
 // A triangle has a direct link, and a good path of two hops beside it.

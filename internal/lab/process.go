@@ -9,6 +9,7 @@ import (
 	"slices"
 	"strings"
 	"syscall"
+	"time"
 
 	"golang.org/x/sys/unix"
 )
@@ -76,6 +77,20 @@ func (p *Process) PID() int { return p.cmd.Process.Pid }
 
 // Signal sends a signal that the process should survive.
 func (p *Process) Signal(s syscall.Signal) { p.lab.Check(p.cmd.Process.Signal(s), "signal "+p.Name) }
+
+// Starve lets the process run for only a share of each 50 ms from now on, as a
+// slow or busy CPU would.
+func (p *Process) Starve(share float64) {
+	const period = 50 * time.Millisecond
+	running := time.Duration(share * float64(period))
+	go func() {
+		for p.cmd.Process.Signal(unix.SIGSTOP) == nil {
+			time.Sleep(period - running)
+			_ = p.cmd.Process.Signal(unix.SIGCONT) // the next signal fails too if it has ended
+			time.Sleep(running)
+		}
+	}()
+}
 
 // Stop asks the process to end, waits, and returns its exit status.
 func (p *Process) Stop() int { return p.End(unix.SIGTERM) }

@@ -10,7 +10,10 @@ import (
 	"slices"
 	"strconv"
 	"strings"
+	"sync/atomic"
 	"time"
+
+	"golang.org/x/net/ipv6"
 
 	"meshd/internal/wire"
 )
@@ -21,12 +24,15 @@ type Speaker struct {
 	*Device
 	listener *Router
 	conn     *net.UDPConn
+	helloGap atomic.Int64 // the longest between two of the router's Hellos
 }
 
 const (
 	speakerHello = 200 * time.Millisecond
 	packetSize   = 1400
 )
+
+var group = netip.MustParseAddr("ff02::1:6")
 
 // Speaker adds a neighbour in range of a router's radio. Its Hellos carry the
 // given messages too.
@@ -51,13 +57,21 @@ func (r *Router) Speaker(name string, withHello ...wire.Message) *Speaker {
 			time.Sleep(speakerHello)
 		}
 	}()
-	go s.acknowledge()
+	go s.listen()
 	return s
 }
 
-// acknowledge answers unicast requests. The speaker hears no multicast.
-func (s *Speaker) acknowledge() {
+// WatchHellos has the speaker hear multicast, which it otherwise spares itself.
+// It returns what tells the longest gap between the router's Hellos since.
+func (s *Speaker) WatchHellos() func() time.Duration {
+	s.Node.check(ipv6.NewPacketConn(s.conn).JoinGroup(&net.Interface{Index: s.Index}, &net.UDPAddr{IP: group.AsSlice()}), "join Babel's group")
+	return func() time.Duration { return time.Duration(s.helloGap.Load()) }
+}
+
+// listen answers acknowledgment requests, and times Hellos.
+func (s *Speaker) listen() {
 	var decoder wire.Decoder
+	var lastHello time.Time
 	for buffer := make([]byte, 1<<16); ; {
 		n, from, err := s.conn.ReadFromUDPAddrPort(buffer)
 		if err != nil {
@@ -65,6 +79,12 @@ func (s *Speaker) acknowledge() {
 		}
 		packet, _ := wire.Parse(buffer[:n]) // a bad one has no messages
 		for m, err := range decoder.Messages(packet) {
+			if _, ok := m.(*wire.Hello); ok && from.Addr().WithZone("") == s.listener.Radio().LinkLocal {
+				if !lastHello.IsZero() {
+					s.helloGap.Store(max(s.helloGap.Load(), int64(time.Since(lastHello))))
+				}
+				lastHello = time.Now()
+			}
 			if request, ok := m.(*wire.AckRequest); ok && err == nil {
 				to := netip.AddrPortFrom(s.scoped(from.Addr()), from.Port())
 				_, _ = s.conn.WriteToUDPAddrPort(pack([]wire.Message{&wire.Ack{Opaque: request.Opaque}}), to)
@@ -87,8 +107,7 @@ func pack(messages []wire.Message) []byte {
 }
 
 func (s *Speaker) write(packet []byte) error {
-	group := s.scoped(netip.MustParseAddr("ff02::1:6"))
-	_, err := s.conn.WriteToUDPAddrPort(packet, netip.AddrPortFrom(group, wire.Port))
+	_, err := s.conn.WriteToUDPAddrPort(packet, netip.AddrPortFrom(s.scoped(group), wire.Port))
 	return err
 }
 
