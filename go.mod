@@ -19,7 +19,6 @@ require (
 	golang.org/x/net v0.65.0
 	golang.org/x/sync v0.25.0
 	golang.org/x/sys v0.51.0
-	pgregory.net/rapid v1.3.0
 )
 
 require (

@@ -66,6 +66,9 @@ func (g *rig) checkBooks() {
 	if !reflect.DeepEqual(table, g.table) {
 		g.t.Fatalf("the changes add up to\n%+v\nbut the table is\n%+v", g.table, table)
 	}
+	if got, want := g.CountDestinations(), len(g.Destinations()); got != want {
+		g.t.Fatalf("%d destinations are counted, and %d listed", got, want)
+	}
 	for _, d := range g.Destinations() {
 		if _, ok := g.Route(d); !ok {
 			g.t.Fatalf("%v is listed, but unknown", d)

@@ -84,7 +84,7 @@ type Failover struct {
 
 // Stats holds the sizes of the tables and what has been counted since New.
 type Stats struct {
-	Neighbours, Destinations, Routes, Sources, Clients int
+	Neighbours, Entries, Routes, Sources, Clients int
 
 	PacketsIn, PacketsOut, BytesIn, BytesOut uint64
 

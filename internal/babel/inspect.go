@@ -60,6 +60,16 @@ func (r *Router) Destinations() []Destination {
 	return all
 }
 
+// CountDestinations returns how many Destinations there are, without the sorting.
+func (r *Router) CountDestinations() (count int) {
+	for _, k := range r.plainKeys() {
+		if r.known(k) {
+			count++
+		}
+	}
+	return count
+}
+
 // known reports whether more than a memory is left of a destination.
 func (r *Router) known(k key) bool {
 	if l := r.leaseAt(k); l != nil && l.action != Remove {
@@ -220,7 +230,7 @@ func (r *Router) Failovers() []Failover { return slices.Clone(r.failovers) }
 // Stats returns the counters.
 func (r *Router) Stats() Stats {
 	s := r.stats
-	s.Destinations, s.Clients = len(r.entries.all), len(r.leases.all)
+	s.Entries, s.Clients = len(r.entries.all), len(r.leases.all)
 	return s
 }
 

@@ -93,7 +93,7 @@ func Test3_5_3_RoutesExpireAfterARequest(t *testing.T) {
 	}
 	g.run(3 * time.Second)
 	g.expect(lan, nil)
-	if g.run(sourceHold + 5*time.Second); len(g.table) > 0 || g.Stats().Destinations+g.Stats().Sources > 0 {
+	if g.run(sourceHold + 5*time.Second); len(g.table) > 0 || g.Stats().Entries+g.Stats().Sources > 0 {
 		t.Errorf("left %v, %+v", g.table, g.Stats())
 	}
 }

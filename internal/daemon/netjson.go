@@ -97,7 +97,7 @@ func (d *Daemon) graph() *graph {
 		node := g.node(cmp.Or(idText(n.RouterID), n.Addr.String()+"%"+n.InterfaceName))
 		node.Properties.Neighbour, node.Properties.Stock = true, n.Version == 0
 		link := api.Link{Source: self.ID, Target: node.ID, Cost: int(n.Cost), Properties: api.LinkProperties{
-			Interface: n.InterfaceName, State: n.State, Quality: share(n.Quality), GreyZone: n.Grey,
+			Interface: n.InterfaceName, State: n.State, Quality: share(min(n.Quality, n.RxQuality)), GreyZone: n.Grey,
 		}}
 		if ifc := d.interfaces.active[n.Interface]; ifc != nil {
 			link.Properties.Channel = int(ifc.Channel)

@@ -27,7 +27,7 @@ func (d *Daemon) status() api.Status {
 		Converged:       d.core.Converged(d.now),
 		ConfigError:     d.health.configError,
 		Neighbours:      len(neighbours),
-		Routes:          stats.Destinations,
+		Routes:          d.core.CountDestinations(),
 		InstalledRoutes: fib.Installed,
 		BlockedRoutes:   fib.Blocked,
 		Clients:         stats.Clients,
