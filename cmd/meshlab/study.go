@@ -23,6 +23,7 @@ const maxStudySeeds = 1_000_000
 
 func setupStudy(flags *flag.FlagSet) func([]string) error {
 	seeds := flags.Int("seeds", 0, "number of runs (default: the study's own)")
+	sample := flags.Uint("sample", 0, "for failures: try only so many on each mesh, evenly spread; 0 for all")
 	dir := flags.String("out", "out", "`directory` for the plots")
 
 	return func(args []string) error {
@@ -47,6 +48,7 @@ func setupStudy(flags *flag.FlagSet) func([]string) error {
 		}
 		o := study.Options{
 			Seeds:    cmp.Or(*seeds, s.Seeds),
+			Sample:   int(min(*sample, maxStudySeeds)),
 			Progress: func(step string) { fmt.Fprintf(os.Stderr, "%s: %s\n", s.Name, step) },
 		}
 		for _, spec := range meshes {

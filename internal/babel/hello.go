@@ -17,6 +17,8 @@ const (
 	// answers many newcomers.
 	greetingDelay, crowdDelay = 20 * time.Millisecond, 4 * time.Millisecond
 
+	helloRetry = 100 * time.Millisecond
+
 	solicitGap, maxSolicitGap = 100 * time.Millisecond, time.Second
 	maxSolicits               = 10
 	hellosPerIHU              = 3
@@ -145,6 +147,16 @@ func (r *Router) addHello(ifc *iface) {
 		if r.now >= g.ihuAt || g.rxCost != n.link.RxCost() || n.lossy || !n.up() || g.stock && h.burst > 0 {
 			r.add(r.ihu(n))
 		}
+	}
+}
+
+// retryHello takes back a Hello that never left this router, lest the
+// neighbours blame the link for our own queue.
+func (r *Router) retryHello(ifc *iface) {
+	ifc.hello.seqno--
+	ifc.hello.at = min(ifc.hello.at, r.now+r.jitter(helloRetry))
+	for _, n := range ifc.neighbours {
+		n.greeting.ihuAt = r.now
 	}
 }
 

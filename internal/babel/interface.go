@@ -146,9 +146,17 @@ func (r *Router) RetireInterface(now Time, index int) {
 	}
 }
 
-// Congested reports that an interface's queue refused a packet.
-func (r *Router) Congested(now Time, index int) {
-	for n := range r.behind(NextHop{Interface: index}) {
-		n.link.Refused(now)
+// Congested reports that a packet of the last Advance found its interface's
+// queue full. Call Advance again, as the deadline may have changed.
+func (r *Router) Congested(now Time, p Packet) {
+	r.now = now
+	for n := range r.behind(NextHop{Interface: p.Interface}) {
+		if n.addr == p.Dst {
+			n.link.Refused(now)
+		}
+		n.link.Congested(now)
+	}
+	if ifc := r.iface(p.Interface); ifc != nil && p.Dst == Group && wire.StartsWithHello(p.Data) {
+		r.retryHello(ifc)
 	}
 }

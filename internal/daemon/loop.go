@@ -61,12 +61,12 @@ func (d *Daemon) advance() babel.Time {
 		d.routeChanged(&out.Routes[i])
 	}
 	d.fib.Commit(kernelPatience)
-	d.send(out.Packets)
+	congested := d.send(out.Packets)
 	for _, e := range out.Events {
 		d.observe(e)
 	}
-	if len(out.Events) > 0 {
-		return d.now // a part may have answered one
+	if len(out.Events) > 0 || congested {
+		return d.now // the core may have had input since
 	}
 	return min(deadline, out.Deadline)
 }
@@ -76,17 +76,20 @@ func (d *Daemon) receive(index int, src, dst netip.Addr, data []byte) {
 	d.heard(index, src, dst)
 }
 
-func (d *Daemon) send(packets []babel.Packet) {
+// send reports whether a queue was full.
+func (d *Daemon) send(packets []babel.Packet) (congested bool) {
 	for _, p := range packets {
 		err := d.conn.Write(p.Interface, p.Src, p.Dst, p.Data, d.confirmed(p.Interface, p.Dst))
 		switch {
 		case errors.Is(err, udp.ErrCongested):
 			d.health.congested++
-			d.core.Congested(d.now, p.Interface)
+			congested = true
+			d.core.Congested(d.now, p)
 		case err != nil:
 			d.sendFailed(p.Interface, err)
 		}
 	}
+	return congested
 }
 
 // post has the loop run f, and then give the core a turn. It waits if the loop

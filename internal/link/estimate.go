@@ -52,6 +52,10 @@ func (e *estimate) add(delivered bool, significance uint64) {
 func (e *estimate) contradicted(loss share, samples int, significance uint64) bool {
 	variance := max(e.loss.times(e.delivery()), clean.times(whole-clean))
 	d := distance(loss, e.loss)
+	if loss > e.loss {
+		// A link that counts as perfect loses a little too.
+		d = loss - min(max(e.loss, (whole-clean)/2), loss)
+	}
 	return uint64(d.times(d))*uint64(samples) > significance*uint64(variance)
 }
 

@@ -139,10 +139,7 @@ func (l *Link) Introduce(nominal uint16) { l.prober.answers, l.ihu.nominal = tru
 
 // Refused notes that our own queue had no room for a packet sent just now. If
 // that was a full-size probe, its loss is no sign of a grey zone.
-func (l *Link) Refused(now Time) {
-	l.Congested(now)
-	l.prober.void(now)
-}
+func (l *Link) Refused(now Time) { l.prober.void(now) }
 
 // Congested notes that packets to the neighbour wait in a queue.
 func (l *Link) Congested(now Time) { l.congestedUntil = now + congestionMemory }

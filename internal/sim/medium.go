@@ -48,7 +48,7 @@ func (n *Network) sendPacket(nd *node, p babel.Packet) {
 		}
 	}
 	if !n.send(dev, f) {
-		n.Do(nd.id, func(r *babel.Router) { r.Congested(n.now, dev.index) })
+		n.Do(nd.id, func(r *babel.Router) { r.Congested(n.now, f.packet) })
 	}
 }
 

@@ -67,6 +67,11 @@ func (e *Encoder) Bytes() []byte {
 	return e.buf
 }
 
+// StartsWithHello reports whether a packet's first TLV is a Hello.
+func StartsWithHello(packet []byte) bool {
+	return len(packet) > HeaderLen && packet[HeaderLen] == typeHello
+}
+
 // SetBodyLen makes all of a packet after its header the body.
 func SetBodyLen(packet []byte) {
 	binary.BigEndian.PutUint16(packet[2:], uint16(len(packet)-HeaderLen))

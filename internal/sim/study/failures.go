@@ -136,9 +136,22 @@ func sweepFailures(g *topo.Graph, v variant, all []failure, seed uint64) sweep {
 	return s
 }
 
-// sweepMesh tries every failure, in batches that each boot the mesh anew.
-func sweepMesh(g *topo.Graph, v variant) sweep {
-	batches := slices.Collect(slices.Chunk(failuresOf(g), 64))
+// sampleOf returns some of a mesh's failures, evenly spread, or for 0 all.
+func sampleOf(g *topo.Graph, size int) []failure {
+	all := failuresOf(g)
+	if size == 0 || size >= len(all) {
+		return all
+	}
+	sample := make([]failure, size)
+	for i := range sample {
+		sample[i] = all[i*len(all)/size]
+	}
+	return sample
+}
+
+// sweepMesh tries some failures, in batches that each boot the mesh anew.
+func sweepMesh(g *topo.Graph, v variant, tried []failure) sweep {
+	batches := slices.Collect(slices.Chunk(tried, 32))
 	parts, _ := eachSeed(len(batches), func(seed uint64) (sweep, error) {
 		return sweepFailures(g, v, batches[seed-1], seed), nil
 	})
@@ -156,9 +169,10 @@ func failures(o Options) Report {
 	bars := plot.Bars{Title: "Recovery: median, with a whisker to the 99th percentile", Unit: "ms"}
 	for _, g := range o.Meshes {
 		o.Progress(printable(g.Name))
-		s := sweepMesh(g, complete)
+		tried := sampleOf(g, o.Sample)
+		s := sweepMesh(g, complete, tried)
 		median, tail := quantile(s.outages, 0.5), quantile(s.outages, 0.99)
-		table.add(g.Name, g.Len()+len(g.Links), len(s.outages), median, tail, quantile(s.outages, 1), s.loops, len(s.faults))
+		table.add(g.Name, len(tried), len(s.outages), median, tail, quantile(s.outages, 1), s.loops, len(s.faults))
 		ms := func(d time.Duration) float64 { return d.Seconds() * 1000 }
 		bars.Bars = append(bars.Bars, plot.Bar{Label: g.Name, Value: ms(median), Low: ms(median), High: ms(tail)})
 		for _, err := range s.faults {

@@ -55,10 +55,12 @@ func TestABadLinkIsNotTakenForADeadOne(t *testing.T) {
 
 func TestASaturatedLinkKeepsItsNeighbour(t *testing.T) {
 	t.Parallel()
-	n := booted(t, topo.Ring(3), sim.Config{BitRate: 2_000_000})
-	flow := n.Flood(0, sim.Prefix(1), 300, 1500)
-	if changes := pathChanges(n, 0, 1, 10*time.Minute); changes > 0 || flow.Delivery() > 0.9 {
-		t.Errorf("%d changes of path, with %.0f%% delivered", changes, 100*flow.Delivery())
+	for seed, rate := range []int{200, 300, 500} {
+		n := booted(t, topo.Ring(3), sim.Config{Seed: uint64(seed), BitRate: 2_000_000})
+		flow := n.Flood(0, sim.Prefix(1), rate, 1500)
+		if changes := pathChanges(n, 0, 1, 10*time.Minute); changes > 0 || flow.Delivery() > 0.9 {
+			t.Errorf("%d a second: %d changes of path, with %.0f%% delivered", rate, changes, 100*flow.Delivery())
+		}
 	}
 }
 

@@ -42,6 +42,7 @@ var Studies = []Study{
 // Options say how to run a study.
 type Options struct {
 	Seeds    int
+	Sample   int // of the failures of each mesh; 0 for all
 	Meshes   []*topo.Graph
 	Progress func(step string)
 }

@@ -54,7 +54,8 @@ func TestAFlowRidesThroughADeadRouter(t *testing.T) {
 
 func TestEachFailureOfAMeshIsSurvivedWithoutALoop(t *testing.T) {
 	t.Parallel()
-	s := sweepMesh(topo.Community(16, 1), complete)
+	g := topo.Community(16, 1)
+	s := sweepMesh(g, complete, failuresOf(g))
 	if err := errors.Join(s.faults...); err != nil {
 		t.Error(err)
 	}
@@ -66,11 +67,7 @@ func TestEachFailureOfAMeshIsSurvivedWithoutALoop(t *testing.T) {
 func TestStuttgartSurvivesASampleOfFailures(t *testing.T) {
 	t.Parallel()
 	g := stuttgart(t)
-	var sample []failure
-	for batch := range slices.Chunk(failuresOf(g), 60) {
-		sample = append(sample, batch[0])
-	}
-	if err := errors.Join(sweepFailures(g, complete, sample, 1).faults...); err != nil {
+	if err := errors.Join(sweepMesh(g, complete, sampleOf(g, 5)).faults...); err != nil {
 		t.Error(err)
 	}
 }
