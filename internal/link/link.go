@@ -138,8 +138,8 @@ func (l *Link) Lost(now Time) {
 func (l *Link) Introduce(nominal uint16) { l.prober.answers, l.ihu.nominal = true, max(nominal, 1) }
 
 // Refused notes that our own queue had no room for a packet sent just now. If
-// that was a full-size probe, its loss is no sign of a grey zone.
-func (l *Link) Refused(now Time) { l.prober.void(now) }
+// that was a probe, its loss says little of the link.
+func (l *Link) Refused(now Time) { l.prober.refuse(now) }
 
 // Congested notes that packets to the neighbour wait in a queue.
 func (l *Link) Congested(now Time) { l.congestedUntil = now + congestionMemory }

@@ -20,6 +20,7 @@ type bench struct {
 	loss, fullSizeLoss float64 // each way; towards the neighbour
 	rtt, jitter        time.Duration
 	busy, mute         bool // traffic flows; the neighbour ignores probes
+	stuck              bool // our own queue refuses everything
 	txCost             uint16
 
 	seqno             uint16
@@ -83,6 +84,10 @@ func (b *bench) step() {
 func (b *bench) send(p Probe) {
 	if b.probes++; p.FullSize {
 		b.fullSize++
+	}
+	if b.stuck {
+		b.Refused(b.now)
+		return
 	}
 	there := b.passes() && (!p.FullSize || b.rng.Float64() >= b.fullSizeLoss)
 	if there && b.passes() && !b.mute {
@@ -277,5 +282,28 @@ func TestSlowOrFailingRadiosCostMore(t *testing.T) {
 		if b.Cost() < c.low || b.Cost() > c.high {
 			t.Errorf("%+v costs %d, want %d to %d", c.per, b.Cost(), c.low, c.high)
 		}
+	}
+}
+
+func TestAFullQueueIsNoOutageUnlessItStays(t *testing.T) {
+	b := newBench(true)
+	b.busy = true
+	b.run(10 * time.Second)
+	b.stuck = true
+	if b.run(500 * time.Millisecond); b.suspicions > 0 {
+		t.Error("suspect after half a second")
+	}
+	b.within(t, 2*time.Second, "suspect", b.Suspect)
+}
+
+func TestOneOutageLeavesTheCostAsItWas(t *testing.T) {
+	b := newBench(true)
+	b.busy = true
+	b.run(300 * time.Millisecond)
+	b.loss = 1
+	b.within(t, time.Second, "suspect", b.Suspect)
+	b.loss = 0
+	if b.run(3 * time.Second); b.Suspect() || b.Cost() != 256 {
+		t.Errorf("suspect is %v, and the cost %d", b.Suspect(), b.Cost())
 	}
 }

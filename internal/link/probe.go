@@ -57,6 +57,7 @@ type prober struct {
 	lost          int // pushed out of sent before they were settled
 	lastSent      Time
 	unanswered    int // small probes sent since the last answer
+	refused       int // of those, by our own queue
 	silentSince   Time
 
 	rtt, deviation, fastest time.Duration
@@ -146,10 +147,14 @@ func (p *prober) send(now Time, fullSize bool) Probe {
 	return Probe{Opaque: p.next - 1, FullSize: fullSize}
 }
 
-// void keeps a full-size probe that was sent just now from being judged.
-func (p *prober) void(now Time) {
-	if s := &p.sent[(p.next-1)%inFlight]; s.fullSize && s.at == now {
+// refuse notes that the probe sent just now, if any, never left this router.
+func (p *prober) refuse(now Time) {
+	switch s := &p.sent[(p.next-1)%inFlight]; {
+	case s.at != now:
+	case s.fullSize:
 		s.used = false
+	default:
+		p.refused++
 	}
 }
 
@@ -168,7 +173,8 @@ func (p *prober) silent(now Time, byHellos share) bool {
 	if p.unanswered == 0 || now < p.silentSince+p.patience()+minOutage {
 		return false
 	}
-	overdue := p.unanswered
+	// Refused probes count a little, since a queue can also be stuck for good.
+	overdue := p.unanswered - p.refused*7/8
 	for i := p.settled; i != p.next; i++ {
 		if s := p.sent[i%inFlight]; !s.fullSize && now < s.at+p.patience() {
 			overdue--
@@ -200,7 +206,7 @@ func (p *prober) answer(now Time, opaque uint16) bool {
 	if !s.fullSize && !p.suspect {
 		p.measure(max(now-s.at, time.Microsecond))
 	}
-	p.answers, p.unanswered = true, 0
+	p.answers, p.unanswered, p.refused = true, 0, 0
 	if p.verifyAt <= now {
 		p.verifyAt = Never
 	}

@@ -55,7 +55,8 @@ func (n *Network) Flood(src int, dst netip.Prefix, perSecond, size int) *Flow {
 	tick = func() {
 		if !f.stopped {
 			f.emit()
-			n.After(interval, tick)
+			// Without jitter it would lock phase with the routers' timers.
+			n.After(interval-interval/20+upTo(n.chance, interval/10), tick)
 		}
 	}
 	n.After(n.Within(interval), tick)
