@@ -110,6 +110,7 @@ func (r *Router) learn(k key, rt route) {
 		return
 	}
 
+	idle := old == nil && e != nil && r.changesNothing(e, &rt)
 	if old == nil {
 		if !r.room("routes", r.stats.Routes, r.cfg.Limits.Routes) {
 			return
@@ -126,10 +127,10 @@ func (r *Router) learn(k key, rt route) {
 		r.stats.Routes++
 		n.routes++
 	}
-	if old.advert != rt.advert || old.surcharge != rt.surcharge || rt.expires < old.expires || !sameAddr(old.nextHop, rt.nextHop) {
-		r.mark(e)
-	} else {
+	if old.advert == rt.advert && old.surcharge == rt.surcharge && rt.expires >= old.expires && sameAddr(old.nextHop, rt.nextHop) {
 		rt.nextHop = old.nextHop
+	} else if !idle {
+		r.mark(e)
 	}
 	if k.anchor() && !k.spare() && !sameRouters(old.path, rt.path) {
 		r.journal.turned = true
@@ -142,6 +143,14 @@ func (r *Router) learn(k key, rt route) {
 		e.localSeqno = rt.seqno + 1
 		r.hurry(e)
 	}
+}
+
+// changesNothing reports whether a further route needs no new selection, as it
+// is no better than a selected one that is at rest. Most routes are such.
+func (r *Router) changesNothing(e *entry, rt *route) bool {
+	timely := rt.expires == never || e.slot != 0 && e.at <= coarse(rt.expires-expiryWarning)
+	return timely && e.via != nil && e.metric < doubtful && e.repair == nil && r.cfg.Multipath == MultipathOff &&
+		sum(rt.metric, rt.from.cost) >= e.metric
 }
 
 func sameAddr(a, b *netip.Addr) bool { return a == b || a != nil && b != nil && *a == *b }

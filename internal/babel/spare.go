@@ -46,6 +46,7 @@ func (p *repair) avoids(now Time, rt *route) bool { return now < p.avoidUntil &&
 // next needed.
 func (r *Router) offerSpare(e *entry, oldVia *neighbour) Time {
 	switch {
+	case e.via != nil && e.via == oldVia:
 	case !e.local || !r.cfg.Spares:
 		if spare := r.entries.get(e.key.twin()); spare != nil && (spare.local || e.via != oldVia) {
 			r.originate(spare.key, wire.Infinity)
