@@ -3,7 +3,6 @@ package main
 import (
 	"os"
 	"runtime"
-	"runtime/debug"
 
 	"golang.org/x/sys/unix"
 )
@@ -22,9 +21,5 @@ func tuneRuntime() {
 	// packet wakes no second thread.
 	if os.Getenv("GOMAXPROCS") == "" {
 		runtime.GOMAXPROCS(1)
-	}
-	// Go's default lets the heap double, and never collects below 4 MiB.
-	if os.Getenv("GOGC") == "" {
-		debug.SetGCPercent(33)
 	}
 }

@@ -18,22 +18,23 @@ const (
 
 // An entry holds all that is known of one destination: its rows of the route
 // table and of the source table, and what was made of them.
+//
+// The order of the fields keeps it within 256 bytes.
 type entry struct {
-	key key
+	key                   key
+	dirty, removed, local bool
 	timer
 	journalled
-	dirty, removed bool
 
 	routes  []route
 	sources []source
 
-	local       bool
-	localMetric uint16
-	localSeqno  uint16
-
 	via    *neighbour // of the selected route
 	origin wire.RouterID
 	metric uint16
+
+	localMetric, localSeqno uint16
+
 	// since is when the destination became local, reachable or unreachable.
 	since           Time
 	challengedSince Time // by a better route; never if by none

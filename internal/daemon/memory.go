@@ -3,6 +3,7 @@ package daemon
 import (
 	"os"
 	"path"
+	"runtime/debug"
 	"strconv"
 	"strings"
 
@@ -36,6 +37,33 @@ func fitLimits(l babel.Limits, memory uint64) babel.Limits {
 	fit(&l.Sources, defaults.Sources)
 	fit(&l.Clients, defaults.Clients)
 	return l
+}
+
+// A collector suits the garbage collector to the tables, unless GOGC is set.
+type collector struct {
+	basePart
+	d       *Daemon
+	percent int
+}
+
+// heapGrowth returns by how many percent the heap may grow between collections.
+// Go's 100 keeps learning a table quick. But it never collects below 4 MiB, which
+// is more than a small mesh needs, and it would double a huge table.
+func heapGrowth(rows int) int {
+	if 1000 < rows && rows < 15_000 {
+		return 100
+	}
+	return 33
+}
+
+func (c *collector) advance() babel.Time {
+	s := c.d.core.Stats()
+	if percent := heapGrowth(s.Entries + s.Clients); percent != c.percent {
+		if c.percent = percent; os.Getenv("GOGC") == "" {
+			debug.SetGCPercent(percent)
+		}
+	}
+	return never
 }
 
 // usableMemory returns the machine's memory, or less if the process's control
