@@ -124,11 +124,12 @@ func (r *Router) multicastChanges(ifc *iface) {
 		from, following = 0, newcomers
 	}
 	sending := from < j.head && following > 0 && !ifc.Unicast && len(j.after(from)) <= maxMulticast
+	prompt := j.lastUrgent > from && from > 0
+	r.outbox.patient = r.outbox.empty() && !prompt
 	r.addReceipts(ifc, sending)
 	if !sending {
 		return
 	}
-	prompt := j.lastUrgent > from && from > 0
 	r.addChanges(from, j.head, maxMulticast, wire.Range{Prompt: prompt}, from == 0)
 	for _, n := range ifc.neighbours {
 		if n.extended() && n.out.sent >= from {

@@ -27,6 +27,8 @@ type outbox struct {
 	limit   int
 	encoder wire.Encoder
 	once    int // the bytes at the packet's start that copies leave out
+	// patient packets get no copies: what a neighbour misses is resent to it alone.
+	patient bool
 
 	packets   []Packet
 	arena     []byte
@@ -57,7 +59,7 @@ func (o *outbox) reuse() {
 // begin addresses what follows to a neighbour, or to all if that is nil.
 func (r *Router) begin(ifc *iface, to *neighbour) {
 	o := &r.outbox
-	o.ifc, o.to, o.dst = ifc, to, Group
+	o.ifc, o.to, o.dst, o.patient = ifc, to, Group, false
 	if to != nil {
 		o.dst = to.addr
 	}
@@ -98,7 +100,7 @@ func (r *Router) flush() {
 	}
 	packet := o.encoder.Bytes()
 	r.emit(packet[:wire.HeaderLen], packet[wire.HeaderLen:])
-	if rest := packet[o.once:]; len(rest) > 0 {
+	if rest := packet[o.once:]; len(rest) > 0 && !o.patient {
 		for range r.copies() {
 			if o.ifc.copies.take(r.now, copyByteTime*time.Duration(len(rest)+ipOverhead), copyBurst) {
 				r.emit(packet[:wire.HeaderLen], rest)

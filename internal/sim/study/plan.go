@@ -46,7 +46,7 @@ func Plan(g *topo.Graph, rows int, seed uint64) Report {
 	}
 	n.Run(time.Minute) // link costs are still settling
 	mean, busiest, peak := idleTraffic(n, 30*time.Second)
-	summary.add("routing traffic when idle", plot.Number(mean)+" B/s a router")
+	summary.add("idle routing traffic, a minute later", plot.Number(mean)+" B/s a router")
 	summary.add("at the busiest router", plot.Number(peak)+" B/s at "+printable(g.Nodes[busiest]))
 
 	risks := assess(n)
