@@ -132,24 +132,24 @@ func (n *neighbour) nextHopFor(k key, named *netip.Addr) NextHop {
 	return NextHop{n.ifc.Index, n.addr}
 }
 
-// plainKeys returns the key of each prefix that has an entry or a lease.
-func (r *Router) plainKeys() []key {
-	keys := make([]key, 0, len(r.entries.all)/2+len(r.leases.all))
+// plainKeys yields the key of each prefix that has an entry or a lease.
+func (r *Router) plainKeys(yield func(key) bool) {
 	for _, e := range r.entries.all {
-		if e.key.plain() && r.leaseAt(e.key) == nil {
-			keys = append(keys, e.key)
+		if e.key.plain() && r.leaseAt(e.key) == nil && !yield(e.key) {
+			return
 		}
 	}
 	for _, l := range r.leases.all {
-		keys = append(keys, hostKey(l.addr))
+		if !yield(hostKey(l.addr)) {
+			return
+		}
 	}
-	return keys
 }
 
 // Forwarding yields what the forwarding table should hold, in no order.
 func (r *Router) Forwarding() iter.Seq[RouteChange] {
 	return func(yield func(RouteChange) bool) {
-		for _, k := range r.plainKeys() {
+		for k := range r.plainKeys {
 			if c := r.forwarded(k); c.Action != Remove && !yield(c) {
 				return
 			}

@@ -50,8 +50,8 @@ func (n *neighbour) state() string {
 
 // Destinations returns every destination, sorted.
 func (r *Router) Destinations() []Destination {
-	var all []Destination
-	for _, k := range r.plainKeys() {
+	all := make([]Destination, 0, r.CountDestinations())
+	for k := range r.plainKeys {
 		if r.known(k) {
 			all = append(all, k.destination())
 		}
@@ -62,7 +62,7 @@ func (r *Router) Destinations() []Destination {
 
 // CountDestinations returns how many Destinations there are, without the sorting.
 func (r *Router) CountDestinations() (count int) {
-	for _, k := range r.plainKeys() {
+	for k := range r.plainKeys {
 		if r.known(k) {
 			count++
 		}
@@ -277,10 +277,17 @@ func (r *Router) selectedAt(addr netip.Addr) candidate {
 }
 
 // LeasesOf returns a client's leases.
-func (r *Router) LeasesOf(o Owner) []Lease {
+func (r *Router) LeasesOf(o Owner) []Lease { return r.describeLeases(r.owners[o]) }
+
+// LeasesAt returns the leases that name an access point.
+func (r *Router) LeasesAt(id wire.RouterID) []Lease { return r.describeLeases(r.clientsOf(id)) }
+
+func (r *Router) describeLeases(leases []*lease) []Lease {
 	var all []Lease
-	for _, l := range r.owners[o] {
-		all = append(all, r.describeLease(l))
+	for _, l := range leases {
+		if !l.freed {
+			all = append(all, r.describeLease(l))
+		}
 	}
 	return all
 }
@@ -288,7 +295,7 @@ func (r *Router) LeasesOf(o Owner) []Lease {
 // Leases yields every lease, in no order.
 func (r *Router) Leases() iter.Seq[Lease] {
 	return func(yield func(Lease) bool) {
-		for _, k := range r.plainKeys() {
+		for k := range r.plainKeys {
 			if addr, ok := k.host(); ok {
 				if l, ok := r.Lease(addr); ok && !yield(l) {
 					return

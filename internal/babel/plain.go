@@ -206,7 +206,7 @@ func (r *Router) retractHidden(ifc *iface, oldConfig *Config, old *Interface) {
 	ifc.plain.refresh.request(r.now)
 	for to := range ifc.audience((*neighbour).stock) {
 		r.begin(ifc, to)
-		for _, k := range r.plainKeys() {
+		for k := range r.plainKeys {
 			a, leavesBy := r.plainAdvert(k)
 			before, _ := export(oldConfig.Out, old, k, a, leavesBy)
 			if after, _ := export(r.cfg.Out, &ifc.Interface, k, a, leavesBy); after == retraction && before != retraction {

@@ -36,6 +36,7 @@ type Mesh interface {
 	Release(now babel.Time, addr netip.Addr, hold time.Duration)
 	Lease(addr netip.Addr) (babel.Lease, bool)
 	LeasesOf(o babel.Owner) []babel.Lease
+	LeasesAt(router wire.RouterID) []babel.Lease
 	Leases() iter.Seq[babel.Lease]
 	Originated(p netip.Prefix) bool
 }

@@ -95,20 +95,21 @@ func (t *Tracker) greet(s *station) {
 // its time at a router. Those that left it lately count, as the router may have
 // had no chance to tell the station.
 func (t *Tracker) leftBehind(s *station, from wire.RouterID) []netip.Addr {
-	lately := make(map[babel.Owner]bool)
+	leases := t.mesh.LeasesAt(from)
 	for _, r := range t.roams {
 		if r.From == from && t.now-r.At < cacheTime {
-			lately[r.owner] = true
+			leases = append(leases, t.mesh.LeasesOf(r.owner)...)
 		}
 	}
 	var addrs []netip.Addr
-	for l := range t.mesh.Leases() {
-		if (l.Router == from || lately[l.Owner]) && l.State == babel.Attached && !l.Local && l.Owner != s.owner &&
+	for _, l := range leases {
+		if l.State == babel.Attached && !l.Local && l.Owner != s.owner &&
 			s.net.covers(l.Addr) && !s.net.shares(l.Router) && s.onLink(l.Addr) {
 			addrs = append(addrs, l.Addr)
 		}
 	}
 	slices.SortFunc(addrs, netip.Addr.Compare)
+	addrs = slices.Compact(addrs)
 	return addrs[:min(len(addrs), maxCorrections)]
 }
 
