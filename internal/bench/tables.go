@@ -57,11 +57,7 @@ func runTables(t *trial, origins int) {
 	for i := range neighbours {
 		speakers = append(speakers, r.Speaker(fmt.Sprint("speaker", i)))
 	}
-	daemon := t.contender.daemon
-	if t.contender.isMeshd() && origins > 1000 {
-		daemon = lab.Meshd{Main: fmt.Sprintf("option max_routes '%d'", 2*neighbours*routes)}
-	}
-	r.Start(daemon)
+	t.start(r)
 	for _, s := range speakers {
 		s.AwaitHeard()
 	}

@@ -40,7 +40,6 @@ type Daemon struct {
 	opts      Options
 	log       *slog.Logger
 	id        wire.RouterID
-	memory    uint64          // in bytes
 	epoch     time.Time       // the origin of the core's time
 	ctx       context.Context // ends with the loop
 	cancel    context.CancelCauseFunc
@@ -96,7 +95,7 @@ func (d *Daemon) open() (err error) {
 	if err := d.followLinks(); err != nil {
 		return err
 	}
-	d.id, d.memory = d.routerID(), usableMemory()
+	d.id = d.routerID()
 	var seed [32]byte
 	_, _ = crand.Read(seed[:]) // never fails
 	d.core = babel.New(d.now, d.routerConfig(d.cfg), rand.New(rand.NewChaCha8(seed)))

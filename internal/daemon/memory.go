@@ -1,6 +1,8 @@
 package daemon
 
 import (
+	"io/fs"
+	"math"
 	"os"
 	"path"
 	"runtime/debug"
@@ -21,7 +23,7 @@ const ampleMemory = 512 << 20
 // routerConfig returns the core's share of a configuration.
 func (d *Daemon) routerConfig(cfg *config.Config) babel.Config {
 	c := cfg.Babel(d.id)
-	c.Limits = fitLimits(c.Limits, d.memory)
+	c.Limits = fitLimits(c.Limits, usableMemory())
 	return c
 }
 
@@ -66,17 +68,36 @@ func (c *collector) advance() babel.Time {
 	return never
 }
 
-// usableMemory returns the machine's memory, or less if the process's control
-// group is held to less.
+// usableMemory returns the machine's memory, or less if the process is held to less.
 func usableMemory() uint64 {
 	var info unix.Sysinfo_t
-	_ = unix.Sysinfo(&info)                             // fails only for a bad pointer
-	memory := uint64(info.Totalram) * uint64(info.Unit) //nolint:unconvert // 32 bits on some CPUs
+	var data unix.Rlimit
+	// These fail only for a bad pointer.
+	_, _ = unix.Sysinfo(&info), unix.Getrlimit(unix.RLIMIT_DATA, &data)
+	machine := uint64(info.Totalram) * uint64(info.Unit) //nolint:unconvert // 32 bits on some CPUs
+	return min(machine, data.Cur, groupMemory(os.DirFS("/")))
+}
 
-	groups, _ := os.ReadFile("/proc/self/cgroup") // a kernel may have none
+// limitFiles names the file with a control group's limit, by controller. The
+// second version of the hierarchy names no controller.
+var limitFiles = map[string]string{"": "memory.max", "memory": "memory.limit_in_bytes"}
+
+// groupMemory returns the tightest limit of the process's control groups and
+// their parents.
+func groupMemory(root fs.FS) uint64 {
+	memory := uint64(math.MaxUint64)
+	groups, _ := fs.ReadFile(root, "proc/self/cgroup") // a kernel may have none
 	for line := range strings.Lines(string(groups)) {
-		if group, unified := strings.CutPrefix(strings.TrimSpace(line), "0::"); unified {
-			text, _ := os.ReadFile(path.Join("/sys/fs/cgroup", group, "memory.max"))
+		_, line, _ = strings.Cut(strings.TrimSpace(line), ":")
+		controller, group, _ := strings.Cut(line, ":")
+		file, ok := limitFiles[controller]
+		if !ok {
+			continue
+		}
+		dir := path.Join("sys/fs/cgroup", controller)
+		for name := range strings.SplitSeq(group, "/") {
+			dir = path.Join(dir, name)
+			text, _ := fs.ReadFile(root, path.Join(dir, file))
 			if limit, err := strconv.ParseUint(strings.TrimSpace(string(text)), 10, 64); err == nil {
 				memory = min(memory, limit)
 			}

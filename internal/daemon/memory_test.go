@@ -1,7 +1,9 @@
 package daemon
 
 import (
+	"math"
 	"testing"
+	"testing/fstest"
 
 	"meshd/internal/babel"
 	"meshd/internal/wire"
@@ -20,5 +22,27 @@ func TestDefaultLimitsShrinkToTheMachine(t *testing.T) {
 	}
 	if memory := usableMemory(); memory < 16<<20 {
 		t.Errorf("this machine is said to have %d bytes", memory)
+	}
+}
+
+func TestTheTightestControlGroupCounts(t *testing.T) {
+	root := fstest.MapFS{
+		"sys/fs/cgroup/services/memory.max":                  {Data: []byte("3000\n")},
+		"sys/fs/cgroup/services/meshd/memory.max":            {Data: []byte("max\n")},
+		"sys/fs/cgroup/memory/memory.limit_in_bytes":         {Data: []byte("9000\n")},
+		"sys/fs/cgroup/memory/old/one/memory.limit_in_bytes": {Data: []byte("2000\n")},
+	}
+	for groups, want := range map[string]uint64{
+		"":                                  math.MaxUint64,
+		"0::/\n":                            math.MaxUint64,
+		"0::/services/meshd\n":              3000,
+		"4:memory:/elsewhere\n":             9000,
+		"4:memory:/old/one\n0::/services\n": 2000,
+		"5:pids:/services\n":                math.MaxUint64,
+	} {
+		root["proc/self/cgroup"] = &fstest.MapFile{Data: []byte(groups)}
+		if got := groupMemory(root); got != want {
+			t.Errorf("in %q: %d, want %d", groups, got, want)
+		}
 	}
 }

@@ -41,9 +41,7 @@ func (d *Daemon) reconfigure(cfg *config.Config) {
 	d.cfg = cfg
 	d.opts.LogLevel.Set(cfg.LogLevel)
 
-	if router := d.routerConfig(cfg); !reflect.DeepEqual(router, d.routerConfig(old)) {
-		d.core.Reconfigure(d.now, router)
-	}
+	d.core.Reconfigure(d.now, d.routerConfig(cfg))
 	clear(d.interfaces.removed)
 	d.reconcile()
 	d.configureOrigins(old)

@@ -15,17 +15,20 @@ import (
 )
 
 // memoryCap bounds all of meshd's writable mappings, of which the Go runtime
-// leaves some 40 MiB untouched. Going past it would end the daemon.
+// leaves some 70 MiB untouched. Going past it would end the daemon.
 const memoryCap = 160 << 20
 
 func TestAMillionPrefixesStayWithinTheLimits(t *testing.T) {
 	l := newLab(t)
 	r, _ := l.Mesh(topo.Line(2))
 	speaker := r[0].Speaker("greedy")
-	r[0].Start(lab.Meshd{}).CapMemory(memoryCap)
+	r[0].Start(lab.Meshd{})
 	r[1].Start(lab.Meshd{Sections: "config filter\noption type 'in'\noption ip '11.0.0.0/8'\noption action 'deny'"})
 	l.AwaitConverged(r...)
 	speaker.AwaitHeard()
+	r[0].Process.CapMemory(memoryCap)
+	_, err := r[0].CLI("reload") // for meshd to see the cap, which the lab can set only after the start
+	l.Check(err, "reload")
 
 	const prefixes = 1_000_000
 	speaker.Flood(func(yield func(wire.Message) bool) {
