@@ -114,7 +114,7 @@ func (r *Router) flush() {
 func (r *Router) copies() int {
 	copies := 0
 	for _, n := range r.outbox.ifc.neighbours {
-		if n.addr == r.outbox.dst || r.outbox.dst == Group {
+		if r.outbox.dst == Group || r.outbox.dst == n.addr && !n.link.PassesUnicast() {
 			copies = max(copies, n.link.Copies(r.now))
 		}
 	}

@@ -248,6 +248,21 @@ func TestCopiesFollowThePrediction(t *testing.T) {
 	}
 }
 
+func TestUnicastNeedsCopiesOnlyWhileProbesAreLost(t *testing.T) {
+	b := newBench(true)
+	b.run(time.Minute)
+	b.busy, b.txCost = true, 800
+	b.run(10 * time.Second)
+	b.within(t, busyGap, "passing unicast between two probes", b.PassesUnicast)
+	if b.Copies(b.now) == 0 {
+		t.Error("multicast gets no copies, though Hellos are lost")
+	}
+	b.loss = 0.7
+	if b.run(10 * time.Second); b.PassesUnicast() {
+		t.Error("at 70% loss unicast is said to pass")
+	}
+}
+
 func TestRoundTripCost(t *testing.T) {
 	for rtt, want := range map[int]uint16{5: 96, 65: 144, 500: 192} {
 		b := newBench(false)

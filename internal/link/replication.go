@@ -61,3 +61,9 @@ func (l *Link) Copies(now Time) int {
 	}
 	return t.copies
 }
+
+// PassesUnicast reports that probes get through, whatever becomes of Hellos. A
+// radio repeats lost unicast frames by itself, so those often need no copies.
+func (l *Link) PassesUnicast() bool {
+	return l.probed() && l.prober.unanswered == 0 && l.prober.recent.float() > l.cfg.Replication.Threshold
+}
