@@ -6,6 +6,7 @@ import (
 	"time"
 
 	"meshd/internal/babel"
+	"meshd/internal/wire"
 )
 
 // A Loop is a spell during which some packets for a destination would have come
@@ -13,7 +14,7 @@ import (
 type Loop struct {
 	babel.Destination
 	Routers []int // as the loop first ran
-	Client  bool
+	Roam    bool  // it began while those disagreed on where a client was
 	Start   time.Duration
 	Lasted  time.Duration
 	Open    bool // it lasts still
@@ -57,7 +58,7 @@ func (n *Network) watchLoops(d *destination, node int) {
 		open := d.loops[kind]
 		if open == nil {
 			if routers := find(n, d, node); routers != nil {
-				l := &Loop{Destination: d.Destination, Routers: routers, Client: d.client != nil, Start: n.now, Open: true}
+				l := &Loop{Destination: d.Destination, Routers: routers, Roam: n.disagree(d, routers), Start: n.now, Open: true}
 				d.loops[kind], n.loops[kind] = l, append(n.loops[kind], l)
 				n.note(node, "closes a %v", l)
 			}
@@ -71,6 +72,18 @@ func (n *Network) watchLoops(d *destination, node int) {
 			open.Lasted, open.Open, d.loops[kind] = n.now-open.Start, false, nil
 		}
 	}
+}
+
+// disagree reports whether some routers know a client at different access
+// points, or one has yet to act on what it has just heard.
+func (n *Network) disagree(d *destination, routers []int) bool {
+	at := func(node int) wire.RouterID {
+		l, _ := n.Router(node).Lease(d.Prefix.Addr())
+		return l.Router
+	}
+	return d.client != nil && slices.ContainsFunc(routers, func(node int) bool {
+		return at(node) != at(routers[0]) || n.nodes[node].reacting
+	})
 }
 
 // circleFrom returns the loop in which the path from a router ends, if any.

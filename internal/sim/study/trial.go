@@ -29,7 +29,7 @@ var Trials = []Trial{
 	{"one-failure", "no single failure makes a loop, and every pair recovers", oneFailure},
 	{"many-failures", "under several failures at once, no loop lasts past 250 ms", manyFailures},
 	{"chaos", "after restarts and one-way loss, with stock routers, all paths are shortest", chaos},
-	{"spreading", "with every router spreading, no route to a router loops, and none to a roaming client for long", spreading},
+	{"spreading", "with every router spreading, nothing loops but for a moment at the front of a roam", spreading},
 }
 
 // Run plays the trial once. If trace is not nil, it gets the packets and route

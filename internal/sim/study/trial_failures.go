@@ -110,7 +110,7 @@ func spreading(s stage) error {
 	}
 	// A roam can make packets bounce until its binding has crossed the link.
 	for _, l := range n.Loops() {
-		if !l.Client || l.Lasted > lastingLoop {
+		if !l.Roam || l.Lasted > lastingLoop {
 			return errors.New(l.String())
 		}
 	}
