@@ -12,7 +12,8 @@ import (
 	"path/filepath"
 	"strconv"
 	"strings"
-	"unicode/utf16"
+
+	"meshd/internal/textfile"
 )
 
 // The limits on a mesh from a file.
@@ -97,8 +98,11 @@ func decode(data []byte) (document, error) {
 	if len(data) > MaxFileSize {
 		return doc, fmt.Errorf("larger than the limit of %d MiB", MaxFileSize>>20)
 	}
-	data = toUTF8(data)
-	if len(bytes.TrimSpace(data)) == 0 {
+	decoded, err := textfile.Decode("", data)
+	if p, ok := errors.AsType[textfile.Problem](err); ok {
+		return doc, fmt.Errorf("line %d: %s", p.Line, p.Message)
+	}
+	if data = []byte(decoded); len(bytes.TrimSpace(data)) == 0 {
 		return doc, errors.New("the file is empty")
 	}
 	if err := json.Unmarshal(data, &doc); err != nil {
@@ -123,23 +127,6 @@ func decode(data []byte) (document, error) {
 		return doc, fmt.Errorf("%d links are past the limit of %d", len(doc.Links), MaxLinks)
 	}
 	return doc, nil
-}
-
-// toUTF8 undoes what Windows editors and shells do to a text file.
-func toUTF8(data []byte) []byte {
-	little := bytes.HasPrefix(data, []byte{0xFF, 0xFE})
-	if !little && !bytes.HasPrefix(data, []byte{0xFE, 0xFF}) {
-		return bytes.TrimPrefix(data, []byte("\uFEFF"))
-	}
-	units := make([]uint16, 0, len(data)/2)
-	for i := 2; i+1 < len(data); i += 2 {
-		high, low := data[i], data[i+1]
-		if little {
-			high, low = low, high
-		}
-		units = append(units, uint16(high)<<8|uint16(low))
-	}
-	return []byte(string(utf16.Decode(units)))
 }
 
 // explain turns a JSON error into one with a line and no Go types.
@@ -189,7 +176,7 @@ func (dl documentLink) link(index map[string]int, etx bool) (Link, error) {
 	case "tunnel", "vpn", "wireguard":
 		l.Type = Tunnel
 	}
-	channel, err := dl.number(254, "channel")
+	channel, err := dl.property(254, "channel")
 	if err != nil {
 		return l, err
 	}
@@ -202,35 +189,45 @@ func (dl documentLink) link(index map[string]int, etx bool) (Link, error) {
 // end receives. Maps show an unreported quality as 0, so 0 takes the value of
 // the other direction, or else what an ETX cost implies.
 func (dl documentLink) loss(etx bool) ([2]float64, error) {
-	atSource, err := dl.number(1, "source_quality", "link_quality")
+	atSource, err := dl.property(1, "source_quality", "link_quality")
 	if err != nil {
 		return [2]float64{}, err
 	}
-	atTarget, err := dl.number(1, "target_quality", "neighbor_link_quality")
+	atTarget, err := dl.property(1, "target_quality", "neighbor_link_quality")
 	if err != nil {
 		return [2]float64{}, err
 	}
 	implied := 1.0
-	if cost, ok := dl.Cost.(float64); ok && etx && cost > 1 {
-		implied = 1 / math.Sqrt(cost)
+	if etx && atSource+atTarget == 0 {
+		cost, err := number("cost", dl.Cost, math.MaxUint32)
+		if err != nil {
+			return [2]float64{}, err
+		}
+		implied = 1 / math.Sqrt(max(cost, 1))
 	}
 	return [2]float64{1 - cmp.Or(atTarget, atSource, implied), 1 - cmp.Or(atSource, atTarget, implied)}, nil
 }
 
-// number returns the first of the properties that is set, or 0.
-func (dl documentLink) number(most float64, keys ...string) (float64, error) {
+// property returns the first of the properties that is set, or 0.
+func (dl documentLink) property(most float64, keys ...string) (float64, error) {
 	for _, key := range keys {
-		v := dl.Properties[key]
-		if v == nil || v == "" {
-			continue
+		if v := dl.Properties[key]; v != nil && v != "" {
+			return number(key, v, most)
 		}
-		n, err := strconv.ParseFloat(text(v), 64)
-		if err != nil || math.IsNaN(n) || n < 0 || n > most {
-			return 0, fmt.Errorf("%q is %.60q; it must be a number from 0 to %v", key, fmt.Sprint(v), most)
-		}
-		return n, nil
 	}
 	return 0, nil
+}
+
+// number reads a JSON number, or a string that holds one. No value is 0.
+func number(key string, v any, most float64) (float64, error) {
+	if v == nil || v == "" {
+		return 0, nil
+	}
+	n, err := strconv.ParseFloat(strings.TrimSpace(text(v)), 64)
+	if err != nil || math.IsNaN(n) || n < 0 || n > most {
+		return 0, fmt.Errorf("%q is %.60q; it must be a number from 0 to %.0f", key, fmt.Sprint(v), most)
+	}
+	return n, nil
 }
 
 // merge adds a link, or replaces a worse one between the same nodes.

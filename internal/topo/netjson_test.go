@@ -22,6 +22,7 @@ func TestParseReadsAGraphHoweverItWasSaved(t *testing.T) {
 		"plain":      triangle,
 		"BOM, CRLF":  "\uFEFF" + strings.ReplaceAll(triangle, "\n", "\r\n"),
 		"UTF-16":     utf16,
+		"as text":    strings.Replace(triangle, `"cost": 4`, `"cost": "4"`, 1),
 		"collection": `{"type": "NetworkCollection", "collection": [{"type": "DeviceMonitoring"}, ` + triangle + `]}`,
 	} {
 		g, err := Parse([]byte(doc))
@@ -55,6 +56,8 @@ func TestParseNamesTheCause(t *testing.T) {
 		{two + `[{"source": "a"}]}`, `links[0]: "target" is missing`},
 		{two + `[{"source": "c", "target": "a"}]}`, `links[0]: the source "c" is not the id`},
 		{two + `[{"source": "a", "target": "b", "properties": {"source_quality": 255}}]}`, `"source_quality" is "255"`},
+		{two + `[{"source": "a", "target": "b", "cost": "1,5"}], "metric": "ETX"}`, `"cost" is "1,5"`},
+		{"{\n\x00", "line 2: a NUL byte"},
 		{`{"nodes": [` + strings.Repeat("{},", MaxNodes) + `{}]}`, "2001 nodes are past the limit"},
 	} {
 		if _, err := Parse([]byte(tc[0])); err == nil || !strings.Contains(err.Error(), tc[1]) {
