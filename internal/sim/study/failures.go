@@ -151,7 +151,7 @@ func sampleOf(g *topo.Graph, size int) []failure {
 
 // sweepMesh tries some failures, in batches that each boot the mesh anew.
 func sweepMesh(g *topo.Graph, v variant, tried []failure) sweep {
-	batches := slices.Collect(slices.Chunk(tried, 32))
+	batches := slices.Collect(slices.Chunk(tried, 128))
 	parts, _ := eachSeed(len(batches), func(seed uint64) (sweep, error) {
 		return sweepFailures(g, v, batches[seed-1], seed), nil
 	})
