@@ -183,7 +183,11 @@ func TestUbusStations(t *testing.T) {
 	b.AwaitPing(early.Addr4)
 
 	ap.conn.Close()
+	l.Await("ubusd to free hostapd's name", func() bool { return ubusd.Command(t.Context(), "list", "hostapd.ap0").Run() != nil })
+	l.Await("the station to go with hostapd", func() bool { return state(early.Addr4) != "attached" })
 	ap = startUbusAP(t, ubusd.Socket, early)
+	// Unlike hostapd, the stand-in could let an arrival overtake an older listing.
+	l.Await("the new listing", func() bool { return state(early.Addr4) == "attached" })
 	late.Move(a.AP)
 	ap.tell(l, "sta-authorized", late)
 	b.AwaitPing(late.Addr4)
