@@ -44,8 +44,9 @@ async function ubusCall(object, method, args) {
 const uciSections = () => [
 	{ '.name': 'main', '.type': 'meshd', 'spares': 'Yes', 'multipath': '1', 'announce': '10.0.0.1 10.0.1.0/24' },
 	{ '.name': 'k', '.type': 'key', 'type': 'blake2s128' },
+	{ '.name': 'all', '.type': 'defaults', 'key': ['k'] },
 	{ '.name': 'mesh', '.type': 'interface', 'device': 'mesh0' },
-	{ '.name': 'both', '.type': 'interface', 'device': 'mesh1', 'network': 'lan' },
+	{ '.name': 'both', '.type': 'interface', 'device': 'mesh1', 'network': 'lan', 'key': 'none' },
 	{ '.name': 'ap', '.type': 'access', 'device': 'ap0', 'prefix': ['10.42.0.0/16', 'fd42::/64'], 'dhcp': '1' },
 	{ '.name': 'phone', '.type': 'client', 'mac': '02:00:00:00:00:0a', 'ip': ['10.42.0.9'] }
 ];
@@ -90,4 +91,9 @@ export const see = (text, within = '.meshd') => page.locator(within).getByText(t
 export const ask = step => console.log(`step: ${step}`);
 
 /** @param {string} name */
-export const photograph = name => SCREENSHOTS && page.screenshot({ path: `${SCREENSHOTS}/${name}.png`, fullPage: true, animations: 'disabled' });
+export async function photograph(name) {
+	if (!SCREENSHOTS)
+		return;
+	await page.evaluate(() => scrollTo(0, 0)); // or LuCI's header would cover a row
+	await page.screenshot({ path: `${SCREENSHOTS}/${name}.png`, fullPage: true, animations: 'disabled' });
+}

@@ -43,6 +43,9 @@ test('a route shows its paths, its spare, and why a path is unused', async () =>
 	await see('100% of the traffic');
 	await see(/^spare$/, '.meshd-details');
 	assert.match(await page.locator('.meshd-details').innerText(), /unused *\w+/);
+	const ways = await page.locator('.meshd-details td[data-label=Path]').allInnerTexts();
+	assert.ok(ways.length > 1);
+	assert.deepEqual(ways, [...new Set(ways)]);
 	await photograph('routes');
 });
 

@@ -38,6 +38,12 @@ export function testDeclarations() {
 		assert.deepEqual(values, ['1', 'on', ['10.0.0.1', '10.0.1.0/24']]);
 	});
 
+	test('the list of interfaces shows what they take from the defaults', async () => {
+		const cells = await page.evaluate(() => [['key', 'mesh'], ['key', 'both'], ['type', 'mesh']]
+			.map(([name, id]) => /** @type {any} */ (window).declared.interface[name].textvalue(id).textContent));
+		assert.deepEqual(cells, ['k (default)', 'none', 'auto (default)']);
+	});
+
 	test('the form checks options against one another', async () => {
 		/** @type {[string, string, string, string, RegExp][]} */
 		const cases = [
@@ -110,11 +116,15 @@ export function testForm() {
 		await photograph('settings-filter');
 		await saveDialog();
 
+		await tab('Interface defaults');
+		await page.locator('#cbi-meshd-defaults [data-name=type] select').selectOption('wireless');
 		await tab('Interfaces');
 		await photograph('settings-interfaces');
 		await press('Edit');
+		await dialog.locator('[data-name=type] select').selectOption('');
 		await photograph('settings-interface');
 		await saveDialog();
+		await see('wireless (default)', '#cbi-meshd-interface');
 
 		await Promise.all([page.waitForEvent('load'), page.locator('.cbi-page-actions .cbi-button-apply').click()]);
 		await open('overview');

@@ -28,6 +28,7 @@ declare namespace LuCI {
 		value(value: string, label: string): void;
 		depends(option: string, value: string): void;
 		load(id: string): string | string[] | null;
+		textvalue(id: string): Node | null;
 		validate(this: Option, id: string, value: unknown): string | true;
 		onclick(this: Option, event: Event, id: string): void;
 	}

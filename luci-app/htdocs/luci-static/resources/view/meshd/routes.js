@@ -31,23 +31,29 @@ const way = path => [
 	!path.complete && (path.hops.length > 0 ? ' → …' : show.muted(_('not told')))
 ];
 
+/** @param {Meshd.Path} path */
+const course = path => JSON.stringify([path.via, path.interface, path.metric, path.hops]);
+
 /** @param {Meshd.Route} r */
 function paths(r) {
+	// The spare is often a path that is listed anyway.
+	const spare = r.paths.find(path => r.spare && course(path) === course(r.spare)) ?? r.spare;
 	const weights = r.paths.reduce((sum, path) => sum + path.weight, 0);
 	/** @param {Meshd.Path} path */
 	const use = path => {
+		const mark = path === spare && show.badge('info', _('spare'));
 		if (path === r.spare)
-			return show.badge('info', _('spare'));
+			return mark;
 		if (path.weight > 0)
-			return show.badge('good', _('%s of the traffic').format(show.percent(path.weight / weights)));
-		return [show.badge('plain', _('unused')), path.unused];
+			return [mark, show.badge('good', _('%s of the traffic').format(show.percent(path.weight / weights)))];
+		return [mark, show.badge('plain', _('unused')), path.unused];
 	};
 	return table.of([
 		{ title: _('Next hop'), cell: path => show.noted(show.code(path.via), path.interface) },
 		{ title: _('Path'), cell: way },
 		{ title: _('Metric'), numeric: true, cell: path => show.metric(path.metric) },
 		{ title: _('Use'), cell: use }
-	], r.spare ? [...r.paths, r.spare] : r.paths, _('No neighbour offers this destination.'));
+	], spare && spare === r.spare ? [...r.paths, spare] : r.paths, _('No neighbour offers this destination.'));
 }
 
 /** @type {Meshd.Listing<Meshd.Route>} */

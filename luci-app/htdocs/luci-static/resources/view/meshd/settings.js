@@ -49,6 +49,19 @@ function offerChoices(option, field) {
 		option.value(choice, choice);
 }
 
+/**
+ * Tells what holds for an interface. LuCI would say "none" of an option that
+ * comes from the defaults, and so call a signed link unsigned.
+ * @param {string} id @param {string} name @param {string} [otherwise]
+ */
+function inForce(id, name, otherwise) {
+	const own = syntax.items(uci.get('meshd', id, name) ?? []).join(' ');
+	const inherited = syntax.items(uci.sections('meshd', 'defaults')[0]?.[name]).join(' ') || otherwise;
+	if (own)
+		return h('span', {}, own);
+	return inherited ? h('span', {}, _('%s (default)').format(inherited)) : null;
+}
+
 /** @param {LuCI.Section} section @param {string} tab @param {string} name @param {Meshd.Field} field */
 function addOption(section, tab, name, field) {
 	const kind = field.kind ?? 'text';
@@ -60,6 +73,8 @@ function addOption(section, tab, name, field) {
 	offerChoices(option, field);
 	field.types?.forEach(type => option.depends('type', type));
 
+	if (section.sectiontype === 'interface' && (name === 'type' || name === 'key'))
+		option.textvalue = id => inForce(id, name, field.choices?.[0]);
 	option.load = id => {
 		const value = uci.get('meshd', id, name);
 		return value == null ? value : respell(field, value);
