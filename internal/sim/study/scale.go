@@ -12,6 +12,7 @@ import (
 const (
 	clientsPerRouter = 10
 	roamsPerSecond   = 100
+	quietRate        = 50 // bytes a second and router, where Hellos alone take about 35
 )
 
 // A crowd is what a mesh full of roaming clients cost.
@@ -37,6 +38,13 @@ func roamingCrowd(routers int, lasts time.Duration, seed uint64) (crowd, error) 
 	c := crowd{converged: n.Now(), roams: int(lasts.Seconds() * roamsPerSecond)}
 	if err := boot(n); err != nil {
 		return c, err
+	}
+
+	// The spares of a large mesh take a while longer.
+	for end := n.Now() + patience; rateOver(n, 4*time.Second) > quietRate; {
+		if n.Now() > end {
+			return c, errors.New("the mesh never came to rest")
+		}
 	}
 
 	period := lasts + roamLimit
