@@ -12,7 +12,8 @@ import (
 const (
 	advertiseInterval = 200 * time.Second
 	// greetDelay lets a roam's routes and updates go first.
-	greetDelay = 2 * time.Millisecond
+	greetDelay  = 2 * time.Millisecond
+	greetRepeat = 500 * time.Millisecond
 	// maxCorrections bounds the frames that one roam costs.
 	maxCorrections = 128
 	// cacheTime is about how long a host trusts a MAC that it has resolved.
@@ -72,22 +73,29 @@ func (s *station) onLink(addr netip.Addr) bool {
 		slices.ContainsFunc(s.addrs, func(a *address) bool { return a.addr.Is4() == addr.Is4() })
 }
 
-func (t *Tracker) greetSoon(s *station) { s.greetAt = t.wake(t.now + greetDelay) }
+func (t *Tracker) greetSoon(s *station) { s.greetAt, s.greeted = t.wake(t.now+greetDelay), false }
 
 // greet tells a station that has come about the gateway, and that the hosts it
-// left behind are now reached through it.
+// left behind are now reached through it. It says the latter twice, since a frame
+// can be lost, and a host can be moving at that instant.
 func (t *Tracker) greet(s *station) {
-	n, from := s.net, s.from
-	s.greetAt, s.from = never, wire.RouterID{}
-	t.send(Message{Kind: Greet, Network: n.Index, MAC: s.mac})
-	if n.RA && s.associated {
-		t.send(Message{Kind: Advertise, Network: n.Index, MAC: s.mac})
+	n := s.net
+	if !s.greeted {
+		t.send(Message{Kind: Greet, Network: n.Index, MAC: s.mac})
+		if n.RA && s.associated {
+			t.send(Message{Kind: Advertise, Network: n.Index, MAC: s.mac})
+		}
 	}
-	if !from.Valid() || n.shares(from) {
-		return
+	moved := s.from.Valid() && !n.shares(s.from)
+	if moved {
+		for _, addr := range t.leftBehind(s, s.from) {
+			t.send(Message{Kind: Announce, Network: n.Index, MAC: s.mac, Target: addr})
+		}
 	}
-	for _, addr := range t.leftBehind(s, from) {
-		t.send(Message{Kind: Announce, Network: n.Index, MAC: s.mac, Target: addr})
+	if moved && !s.greeted {
+		s.greetAt, s.greeted = t.now+greetRepeat, true
+	} else {
+		s.greetAt, s.from = never, wire.RouterID{}
 	}
 }
 

@@ -40,6 +40,7 @@ type station struct {
 	answered bool       // in this round, at any address
 	checked  babel.Time // when this round of checks began
 	greetAt  babel.Time
+	greeted  bool          // once, since it came
 	from     wire.RouterID // where it was before, until it is greeted
 	requests bucket
 }
