@@ -10,22 +10,26 @@ import (
 // router ID. Such a route has no stamp, so its seqno tells associations apart.
 
 const (
-	// maxSeqnoJump keeps a request within what babeld passes on.
-	maxSeqnoJump = 2 * associationSeqnos
+	// chaseReach is how far ahead a request may ask, for babeld to pass it on.
+	chaseReach = 100
 	// A new association may once skip ahead, to a seqno that only stock routers
 	// remembered.
 	jumpTime = 3 * time.Second
-
-	chaseGap   = 500 * time.Millisecond
-	chaseTries = 4
 )
 
-// A chase tells a client's old access point, beyond stock routers, that the
-// client has moved. They would pass on no update that they do not select, but
-// they do pass on a seqno request.
-type chase struct {
-	seqno uint16 // of the old association
-	attempts
+// firstSeqno is for a client of which nothing is known. Stock routers may still
+// remember one, and the clock has probably overtaken that. It stays far from the
+// wrap, which BIRD 2.0 does not follow.
+func firstSeqno(clock time.Time) uint16 { return uint16(clock.Unix()) % 0x8000 }
+
+// seqnoStep returns by how much a new association raises a lease's seqno.
+// If the client was not routed by its lease, there may be associations that we
+// have not heard of. A random part then keeps ours from being level with one.
+func (r *Router) seqnoStep(l *lease) uint16 {
+	if l.action == Forward && !r.selectedAt(l.addr).exists() {
+		return associationSeqnos
+	}
+	return associationSeqnos + 4 + uint16(r.rng.IntN(associationSeqnos-8))
 }
 
 // virtual reports whether a route's origin marks it as a client's.
@@ -69,6 +73,9 @@ func (r *Router) latestSeqno(l *lease) uint16 {
 // back as a loop.
 func (r *Router) leaseAdvert(l *lease) (advert, *iface) {
 	a := advert{origin: wire.VirtualID(l.addr), seqno: l.seqno, metric: l.metric()}
+	if l.chase != nil {
+		a.metric = chaseMetric
+	}
 	var leavesBy *iface
 	if anchor := r.anchor(l.router); !r.owns(l) {
 		a.metric, leavesBy = sum(a.metric, anchor.published.metric), anchor.publishedOn
@@ -79,19 +86,6 @@ func (r *Router) leaseAdvert(l *lease) (advert, *iface) {
 	}
 	r.lowerDistance(e, a.origin, distance{a.seqno, a.metric})
 	return a, leavesBy
-}
-
-// weighPlainRoute has a lease with a new binding compete with the plain route to
-// its client, if there is one.
-func (r *Router) weighPlainRoute(l *lease) {
-	e := r.entries.get(hostKey(l.addr))
-	if e == nil {
-		return
-	}
-	r.mark(e)
-	if c := r.selected(e); c.exists() && c.from.stock() && virtual(e.key, c.origin) && laterAssociation(l.seqno, c.seqno) {
-		l.chase = &chase{seqno: c.seqno, attempts: attempts{to: c.from, next: r.now}}
-	}
 }
 
 // weighRival gives up a client of ours once a plain route shows it elsewhere.
@@ -108,7 +102,7 @@ func (r *Router) weighRival(l *lease, e *entry) {
 func (r *Router) outbid(l *lease, seqno uint16) {
 	b, attached := l.news(), l.state == Attached
 	// A seqno within a chase's reach builds on ours, and so is no old memory.
-	remembered := ahead(seqno, l.seqno) > maxSeqnoJump+1
+	remembered := ahead(seqno, l.seqno) > chaseReach
 	if attached && remembered && !l.listed && !l.jumped && r.now < l.since+jumpTime {
 		l.jumped, b.seqno = true, seqno+associationSeqnos
 		r.bind(l, b, urgent)
@@ -120,55 +114,29 @@ func (r *Router) outbid(l *lease, seqno uint16) {
 	}
 }
 
-// noticeOldAssociation chases a route that a stock neighbour still has from
-// before a client's last move.
-func (r *Router) noticeOldAssociation(n *neighbour, k key, a *advert) {
-	l := r.leaseAt(k)
-	if l != nil && l.chase == nil && l.state == Attached && a.metric != wire.Infinity &&
-		r.now > l.since+jumpTime && laterAssociation(l.seqno, a.seqno) && virtual(k, a.origin) {
-		l.chase = &chase{seqno: a.seqno, attempts: attempts{to: n, tries: chaseTries - 1, next: r.now}}
-		r.markLease(l)
-	}
-}
-
-// pursueChase returns when it is next due.
-func (r *Router) pursueChase(l *lease) Time {
-	c := l.chase
-	if c == nil {
-		return never
-	}
-	k := hostKey(l.addr)
-	if c.to.gone || l.action != Forward || c.tries >= chaseTries {
-		l.chase = nil
-		return never
-	}
-	// The first request precedes our update. Later ones must ask for more than
-	// that, or the neighbour would answer them itself.
-	seqno := c.seqno + uint16(min(ahead(l.seqno, c.seqno), maxSeqnoJump)+min(c.tries, 1))
-	if c.try(r.now, c.to, chaseGap) {
-		r.requestSeqno(c.to, k, wire.VirtualID(l.addr), seqno, maxHopCount)
-	}
-	return c.next
-}
-
 // onClientRequest takes a seqno request for a client that has a routed lease.
 func (r *Router) onClientRequest(n *neighbour, l *lease, m *wire.Request) {
-	k := hostKey(l.addr)
-	switch anchor := r.anchor(l.router); {
-	case ahead(m.Seqno, l.seqno) <= 0:
-		if !n.extended() {
-			n.ifc.plain.queue(k)
-		} else if l.urgency != settled {
-			r.queue(item{lease: l}, urgent)
-		}
-	case r.owns(l) && laterAssociation(m.Seqno, l.seqno):
-		r.outbid(l, m.Seqno)
+	switch later := ahead(m.Seqno, l.seqno) > 0; {
+	case later && (r.owns(l) || m.HopCount > 1 && r.anchor(l.router).via != n):
+		r.askAccessPoint(l, m.Seqno, m.HopCount-1)
+	case later:
+	case !n.extended():
+		n.ifc.plain.queue(hostKey(l.addr))
+	case l.urgency != settled:
+		r.queue(item{lease: l}, urgent)
+	}
+}
+
+// askAccessPoint asks a routed lease's router for a later seqno. A starving
+// router needs just the next one, so any other shows a rival.
+func (r *Router) askAccessPoint(l *lease, seqno uint16, hops uint8) {
+	switch {
+	case r.owns(l) && seqno == l.seqno+1:
+		r.bind(l, l.news(), urgent)
 	case r.owns(l):
-		b := l.news()
-		b.seqno = m.Seqno
-		r.bind(l, b, urgent)
-	case m.HopCount > 1 && anchor.via != nil && anchor.via != n:
+		r.outbid(l, seqno)
+	case r.anchor(l.router).via != nil:
 		l.awaited = true
-		r.requestSeqno(anchor.via, k, m.Origin, m.Seqno, m.HopCount-1)
+		r.requestSeqno(r.anchor(l.router).via, hostKey(l.addr), wire.VirtualID(l.addr), seqno, hops)
 	}
 }

@@ -30,6 +30,7 @@ func (r *Router) Attach(now Time, clock time.Time, c Claim) bool {
 		if l = r.addLease(c.Addr); l == nil {
 			return false
 		}
+		l.seqno = firstSeqno(clock)
 	}
 
 	b := l.binding
@@ -40,7 +41,7 @@ func (r *Router) Attach(now Time, clock time.Time, c Claim) bool {
 		}
 		b = b.news()
 	} else {
-		b.since, b.seqno = now, r.latestSeqno(l)+associationSeqnos
+		b.since, b.seqno = now, r.latestSeqno(l)+r.seqnoStep(l)
 		if b.stamp = b.stamp.Add(associationStep); fresh || wire.StampOf(clock).Compare(b.stamp) > 0 {
 			b.stamp = wire.StampOf(clock)
 		}

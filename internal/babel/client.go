@@ -100,7 +100,7 @@ func (r *Router) addLease(addr netip.Addr) *lease {
 	if !addr.IsValid() || !r.room("clients", len(r.leases.all), r.cfg.Limits.Clients) {
 		return nil
 	}
-	l := &lease{addr: addr, binding: binding{state: Gone, seqno: uint16(r.rng.Uint32())}, freed: true}
+	l := &lease{addr: addr, binding: binding{state: Gone}, freed: true}
 	r.leases.add(l)
 	return l
 }
@@ -186,6 +186,7 @@ func (r *Router) anchor(id wire.RouterID) *entry { return r.entries.get(anchorKe
 
 // bind gives a lease a new binding.
 func (r *Router) bind(l *lease, b binding, u urgency) {
+	r.startChase(l, &b)
 	old, freed := l.binding, l.freed
 	if b.router != old.router {
 		l.moved = l.moved || !r.sameForwarding(old.router, b.router)
@@ -205,7 +206,7 @@ func (r *Router) bind(l *lease, b binding, u urgency) {
 	l.moved = l.moved || r.owns(l) || r.cfg.ReportMetrics
 
 	r.markLease(l)
-	r.weighPlainRoute(l)
+	r.mark(r.entries.get(hostKey(l.addr))) // a plain route competes with it
 	if b != old {
 		r.queue(item{lease: l}, u)
 	}

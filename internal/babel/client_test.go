@@ -143,13 +143,13 @@ func TestAClientThatMovesBeyondStockRoutersIsGivenUp(t *testing.T) {
 
 	g.Attach(g.now, epoch.Add(time.Minute), guest)
 	g.run(0)
-	if g.expectHere(); last[*wire.SeqnoRequest](p).Seqno != seqno+associationSeqnos {
+	if g.expectHere(); ahead(last[*wire.SeqnoRequest](p).Seqno, seqno) < associationSeqnos {
 		t.Error("the other access point is not told of the return")
 	}
 }
 
 func TestANewAssociationSkipsOnlyASeqnoThatStockRoutersRemember(t *testing.T) {
-	for ahead, givenUp := range map[uint16]int{associationSeqnos: 1, maxSeqnoJump + 1: 1, 5000: 0} {
+	for ahead, givenUp := range map[uint16]int{associationSeqnos: 1, chaseReach: 1, 5000: 0} {
 		g := newRig(t)
 		p := g.stock()
 		g.Attach(g.now, epoch, guest)
@@ -158,6 +158,41 @@ func TestANewAssociationSkipsOnlyASeqnoThatStockRoutersRemember(t *testing.T) {
 		p.say(&wire.SeqnoRequest{Prefix: toPhone, RouterID: wire.VirtualID(phone), Seqno: seqno, HopCount: 9})
 		if got := g.count(ClientSuperseded); got != givenUp {
 			t.Errorf("asked for %d ahead, it gave the client up %d times", ahead, got)
+		}
+	}
+}
+
+func TestAChaseKeepsTheNewRouteExpensiveAndLeavesNoRequestOpen(t *testing.T) {
+	g := newRig(t)
+	p := g.stock()
+	p.update(toPhone, wire.VirtualID(phone), 500, 96)
+	g.Attach(g.now, epoch, guest)
+	g.run(chaseTime - time.Millisecond)
+	during, requests := last[*wire.Update](p), take[*wire.SeqnoRequest](p)
+	if step := ahead(during.Seqno, 500); during.Metric != chaseMetric || step < associationSeqnos || step > chaseReach || len(requests) < 3 {
+		t.Errorf("during the chase: %+v, and %d requests", during, len(requests))
+	}
+	for _, m := range requests {
+		if m.Seqno != during.Seqno {
+			t.Errorf("asked for %d, but announced %d", m.Seqno, during.Seqno)
+		}
+	}
+	g.run(time.Second)
+	if after := last[*wire.Update](p); after.Metric != 0 || after.Seqno != during.Seqno+1 {
+		t.Errorf("after the chase: %+v", after)
+	}
+}
+
+func TestRivalsWhoseSeqnosAreCloseDoNotBothKeepAClient(t *testing.T) {
+	for _, lead := range []int{-5, 5} {
+		g := newRig(t)
+		p := g.stock()
+		g.Attach(g.now, epoch, guest)
+		g.run(time.Minute)
+		ours := last[*wire.Update](p).Seqno
+		p.update(toPhone, wire.VirtualID(phone), ours+uint16(lead), 96)
+		if lead > 0 && g.count(ClientSuperseded) != 1 || lead < 0 && last[*wire.SeqnoRequest](p).Seqno != ours {
+			t.Errorf("a rival %d ahead goes unnoticed", lead)
 		}
 	}
 }

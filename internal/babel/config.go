@@ -16,6 +16,9 @@ type Time = time.Duration
 // Config is what holds for the whole router. Start from DefaultConfig.
 type Config struct {
 	ID wire.RouterID // cannot be reconfigured
+	// Seqno is where a new router starts to count: at the last Stats.Seqno under
+	// the same ID, if that is known.
+	Seqno uint16
 
 	// Extensions off makes this a stock router, whatever Spares, Reliable
 	// and Multipath say.

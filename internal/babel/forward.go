@@ -64,10 +64,8 @@ func (r *Router) forward(e *entry, c candidate) Time {
 }
 
 func (r *Router) rejectTime() time.Duration {
-	for n := range r.neighbours() {
-		if n.stock() {
-			return stockRejectTime
-		}
+	if r.hasStockNeighbour() {
+		return stockRejectTime
 	}
 	return rejectTime
 }

@@ -25,9 +25,10 @@ const (
 )
 
 type helloSchedule struct {
-	seqno uint16
-	at    Time
-	burst int
+	seqno      uint16
+	at         Time
+	burst      int
+	introduced bool
 }
 
 // A greeting is what a neighbour has been told of its link.
@@ -109,7 +110,7 @@ func (r *Router) onStockHello(n *neighbour) {
 
 func (r *Router) beacon(ifc *iface) *wire.Beacon {
 	b := &wire.Beacon{
-		Version: wire.Version, RouterID: r.cfg.ID, RxCost: ifc.RxCost,
+		Version: wire.Version, RouterID: r.cfg.ID, RxCost: ifc.RxCost, Resuming: r.resuming(),
 		Session: ifc.stream.session, Head: r.journal.head, Digest: ifc.stream.digest,
 	}
 	if r.cfg.Reliable {
@@ -130,6 +131,10 @@ func (r *Router) addHello(ifc *iface) {
 	if !r.due(h.at) {
 		return
 	}
+	if !h.introduced {
+		h.introduced = true
+		r.introduce(ifc)
+	}
 	gap := ifc.HelloInterval - r.jitter(ifc.HelloInterval/10)
 	if h.burst > 0 {
 		h.burst--
@@ -144,6 +149,9 @@ func (r *Router) addHello(ifc *iface) {
 	}
 	for _, n := range ifc.neighbours {
 		g := &n.greeting
+		if !n.extended() && !g.stock {
+			continue // before its first Hello, an IHU could only call the link dead
+		}
 		if r.now >= g.ihuAt || g.rxCost != n.link.RxCost() || n.lossy || !n.up() || g.stock && h.burst > 0 {
 			r.add(r.ihu(n))
 		}

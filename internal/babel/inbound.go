@@ -30,9 +30,10 @@ type inbound struct {
 	receiptAt Time
 	unicast   bool // the receipt is for a unicast packet
 
-	synced  bool
-	grace   time.Duration
-	sweepAt Time // of the routes that are still stale
+	synced   bool
+	resuming bool // its stale routes stay while it is
+	grace    time.Duration
+	sweepAt  Time // of the routes that are still stale
 
 	resyncs  int
 	resyncAt Time
@@ -60,6 +61,10 @@ func (r *Router) restartInbound(n *neighbour, session uint32, restarted bool) {
 // checkInbound compares our state with what a Beacon says it should be.
 func (r *Router) checkInbound(n *neighbour, b *wire.Beacon) {
 	in := &n.in
+	if in.resuming && !b.Resuming && in.synced {
+		in.sweepAt = r.now + in.grace
+	}
+	in.resuming = b.Resuming
 	switch {
 	case b.Features&wire.FeatureReliable == 0:
 		in.receiptAt = never

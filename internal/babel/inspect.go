@@ -155,6 +155,8 @@ func (r *Router) whyUnused(e *entry, rt *route, c candidate) string {
 		return "leads back through this router"
 	case !c.exists():
 		return "the metric is too large"
+	case r.mayBeEcho(e.key, rt):
+		return "may lead back through this router, which has just restarted"
 	case !e.feasible(rt):
 		return "unfeasible"
 	}

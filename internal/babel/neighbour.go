@@ -41,7 +41,8 @@ type neighbour struct {
 	acks     []uint16       // that it is owed
 	probe    *link.Probe
 
-	nextHop        *netip.Addr // the last that its Updates named; routes share it
+	nextHop        *netip.Addr   // the last that its Updates named; routes share it
+	updateInterval time.Duration // in its last Update
 	routes         int
 	authenticated  bool
 	since, upSince Time
@@ -154,7 +155,7 @@ func (r *Router) judgeNeighbours(ifc *iface) {
 			continue
 		}
 		r.followLink(n)
-		if r.due(n.in.sweepAt) {
+		if !n.in.resuming && r.due(n.in.sweepAt) {
 			n.in.sweepAt = never
 			r.flushRoutes(n, func(rt *route) bool { return rt.stale })
 		}

@@ -61,7 +61,13 @@ func (r *Router) onRouteRequest(n *neighbour, m *wire.RouteRequest) {
 	switch {
 	case n.extended():
 	case m.Prefix.IsValid():
-		n.ifc.plain.queue(destinationKey(Destination{m.Prefix, m.Source}))
+		// A route that is about to be published, or relearned, is not retracted.
+		k := destinationKey(Destination{m.Prefix, m.Source})
+		e := r.entries.get(k)
+		pending := r.resuming() || e != nil && (e.local || e.reachable())
+		if a, _ := r.plainAdvert(k); a.metric != wire.Infinity || !pending {
+			n.ifc.plain.queue(k)
+		}
 	default:
 		// It has probably restarted, and needs an IHU too.
 		n.greeting.ihuAt = r.now

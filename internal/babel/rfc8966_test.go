@@ -98,6 +98,18 @@ func Test3_5_3_RoutesExpireAfterARequest(t *testing.T) {
 	}
 }
 
+func Test3_5_3_ASelectedRouteOutlivesARiseInItsMetric(t *testing.T) {
+	g := newRig(t)
+	p := g.stock()
+	p.update(lan, faraway, 1, 100)
+	p.update(lan, faraway, 1, 1000)
+	if g.expect(lan, p); last[*wire.SeqnoRequest](p).Seqno != 2 {
+		t.Error("no request for a new seqno (section 3.8.2.2)")
+	}
+	p.update(lan, faraway, 1, 101+maxRise)
+	g.expect(lan, nil)
+}
+
 func Test3_5_3_AWildcardRetractsEverything(t *testing.T) {
 	g := newRig(t)
 	p := g.stock()

@@ -32,16 +32,17 @@ type rig struct {
 
 // A peer keeps its link up, answers probes, and collects the rest.
 type peer struct {
-	rig     *rig
-	index   int
-	addr    netip.Addr
-	id      wire.RouterID // zero for a stock router
-	seqno   uint16
-	session uint32
-	head    uint32
-	table   map[key]advert
-	silent  bool
-	got     []wire.Message
+	rig      *rig
+	index    int
+	addr     netip.Addr
+	id       wire.RouterID // zero for a stock router
+	seqno    uint16
+	session  uint32
+	head     uint32
+	table    map[key]advert
+	silent   bool
+	resuming bool
+	got      []wire.Message
 }
 
 func newRig(t testing.TB, change ...func(*Config)) *rig {
@@ -81,6 +82,7 @@ func (p *peer) hello() {
 	}
 	if p.id.Valid() {
 		b := &wire.Beacon{Version: wire.Version, Features: wire.FeatureReliable | wire.FeatureSpares, RouterID: p.id, RxCost: 96, Session: p.session, Head: p.head}
+		b.Resuming = p.resuming
 		for k, a := range p.table {
 			b.Digest += digest(k, &a)
 		}

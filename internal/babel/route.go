@@ -14,6 +14,9 @@ const (
 	minRouteHold = 15 * time.Second
 	// expiryWarning is how long before it expires a selected route is asked for.
 	expiryWarning = 5 * time.Second
+	// maxRise is how far a stock neighbour's metric may climb above its label.
+	// Beyond that it may be counting to infinity, having lost its sources.
+	maxRise = 4096
 )
 
 // An advert is what a router says of its route to a destination.
@@ -21,7 +24,7 @@ type advert struct {
 	origin wire.RouterID
 	seqno  uint16
 	metric uint16
-	label  uint16 // the router's feasibility distance; a stock one's metric
+	label  uint16 // the router's feasibility distance; at most a stock one's metric
 	path   wire.Path
 }
 
@@ -86,8 +89,27 @@ func (r *Router) onUpdate(n *neighbour, m *wire.Update) {
 			rt.nextHop = n.nextHop
 		}
 		k := destinationKey(Destination{m.Prefix, m.Source})
+		n.updateInterval = m.Interval
+		r.keepLabel(k, &rt)
 		r.learn(k, rt)
-		r.noticeOldAssociation(n, k, &rt.advert)
+		r.noticeRival(n, k, &rt.advert)
+	}
+}
+
+// keepLabel labels a stock neighbour's route with the least metric that it has
+// announced under this seqno, which its feasibility distance cannot exceed. So a
+// selected route outlives a rise in its metric, as RFC 8966, section 3.5.3 allows.
+func (r *Router) keepLabel(k key, rt *route) {
+	e := r.entries.get(k)
+	if e == nil || e.via != rt.from || rt.metric == wire.Infinity {
+		return
+	}
+	if old := e.route(rt.from); old != nil && old.origin == rt.origin && old.seqno == rt.seqno && rt.metric <= sum(old.label, maxRise) {
+		if !e.feasible(rt) {
+			// Stock routers beyond us need a new seqno all the same (section 3.8.2.2).
+			r.requestSeqno(rt.from, k, rt.origin, rt.seqno+1, maxHopCount)
+		}
+		rt.label = min(rt.label, old.label)
 	}
 }
 

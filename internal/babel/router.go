@@ -11,12 +11,13 @@ import (
 // A Router is one Babel speaker. It is not safe for concurrent use. Hand it any
 // number of inputs, then call Advance.
 type Router struct {
-	cfg     Config
-	tag     wire.Tag
-	rng     *rand.Rand
-	now     Time
-	started Time
-	stopped bool
+	cfg       Config
+	tag       wire.Tag
+	rng       *rand.Rand
+	now       Time
+	started   Time
+	stopped   bool
+	inherited map[key]NextHop // nil unless it is resuming
 
 	// Whatever decides the output is kept in slices. The order of a map would
 	// keep a simulation from replaying.
@@ -26,7 +27,6 @@ type Router struct {
 	accessPoints map[wire.RouterID]*accessPoint
 	owners       map[Owner][]*lease
 	journal      journal
-	firstSeqno   uint16
 
 	entryTimers timers[*entry]
 	leaseTimers timers[*lease]
@@ -54,7 +54,7 @@ func New(now Time, cfg Config, rng *rand.Rand) *Router {
 		owners:       map[Owner][]*lease{},
 		limitsHit:    map[string]bool{},
 		journal:      newJournal(),
-		firstSeqno:   uint16(rng.Uint32()),
+		stats:        Stats{Seqno: cfg.Seqno},
 		dropLog:      bucket{now},
 	}
 	r.Reconfigure(now, cfg)
@@ -111,6 +111,7 @@ func (r *Router) Advance(now Time) Output {
 	}
 	r.entryTimers.fire(now, r.mark)
 	r.leaseTimers.fire(now, r.markLease)
+	r.finishResuming()
 	r.settle()
 	r.reportForwarding()
 	r.publishDue()
@@ -153,25 +154,6 @@ func (r *Router) due(t Time) bool {
 		r.wakeBy(t)
 	}
 	return t <= r.now
-}
-
-const (
-	// discoveryTime is how long it takes to hear each neighbour's Hello.
-	discoveryTime = 6 * time.Second
-	// A stock neighbour does not say when it has sent its whole table.
-	stockSyncTime = 5 * time.Second
-	maxSyncTime   = 30 * time.Second
-)
-
-// Converged reports whether every neighbour has had time to send its routes.
-func (r *Router) Converged(now Time) bool {
-	for n := range r.neighbours() {
-		synced := n.in.synced || !n.extended() && now >= n.upSince+stockSyncTime
-		if (!n.up() || !synced) && now < n.since+maxSyncTime {
-			return false
-		}
-	}
-	return now >= r.started+discoveryTime
 }
 
 // room reports whether a table may grow. If not, it counts the refusal, and

@@ -94,7 +94,7 @@ func (r *Router) choose(e *entry) (choice, Time) {
 	rival := r.routedLease(e.key)
 	for i := range e.routes {
 		switch c := r.candidate(e, &e.routes[i]); {
-		case !c.exists() || rival != nil && !rival.yieldsTo(c.route):
+		case !c.exists() || rival != nil && !rival.yieldsTo(c.route) || r.mayBeEcho(e.key, c.route):
 		case !e.feasible(c.route):
 			wanted.consider(c)
 		default:
@@ -163,6 +163,7 @@ func (r *Router) adopt(e *entry, c candidate) {
 	switch {
 	case e.local:
 		e.via, e.origin, e.metric = nil, r.cfg.ID, e.localMetric
+		r.stats.Seqno = later(r.stats.Seqno, e.localSeqno)
 	case c.exists():
 		e.via, e.origin, e.metric = c.from, c.origin, c.metric
 		r.lowerDistance(e, c.origin, distance{c.seqno, c.metric})

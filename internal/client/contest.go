@@ -44,7 +44,8 @@ func (t *Tracker) Observe(now babel.Time, clock time.Time, e babel.Event) {
 
 // compare acts on the mesh's newest word on a station's address.
 func (t *Tracker) compare(s *station, a *address, l babel.Lease, known bool) {
-	if known && l.Local && l.Owner == s.owner {
+	// A rival beyond stock routers leaves the lease ours, but retracted.
+	if known && l.Local && l.Owner == s.owner && (l.State != babel.Gone || !a.claimed) {
 		return
 	}
 	wasClaimed := a.claimed

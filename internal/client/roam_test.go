@@ -3,6 +3,7 @@ package client_test
 import (
 	"encoding/json"
 	"fmt"
+	"net/netip"
 	"testing"
 	"time"
 
@@ -10,6 +11,7 @@ import (
 	"meshd/internal/client"
 	"meshd/internal/sim"
 	"meshd/internal/topo"
+	"meshd/internal/wire"
 )
 
 const (
@@ -229,5 +231,30 @@ func TestReconfigureMovesAFixedAddress(t *testing.T) {
 	w.wantNoLease(old)
 	if l, _ := w.Router(0).Lease(phone.addrs[1]); l.Stamp != kept.Stamp {
 		t.Errorf("the address that stayed was claimed again")
+	}
+}
+
+// A seqno request is all that tells of a rival beyond stock routers.
+func TestARivalBeyondStockRoutersIsPutToTheTest(t *testing.T) {
+	for _, left := range []bool{false, true} {
+		w, phone := roamingWorld(t)
+		phone.join(0)
+		if w.Run(while); left {
+			phone.at = sim.Nowhere
+		}
+		dst := babel.Destination{Prefix: netip.PrefixFrom(phone.addrs[0], 32)}
+		route, _ := w.Router(0).Route(dst)
+		neighbour := w.Router(0).Neighbours(w.Now())[0]
+		var e wire.Encoder
+		e.Reset(1280)
+		e.Add(&wire.SeqnoRequest{Prefix: dst.Prefix, RouterID: route.RouterID, Seqno: route.Seqno + 40, HopCount: 9})
+		w.Do(0, func(r *babel.Router) {
+			r.Receive(w.Now(), babel.Packet{Interface: neighbour.Interface, Src: neighbour.Addr, Dst: babel.Group, Data: e.Bytes()})
+		})
+		if w.Run(while); !left {
+			w.wantAt(phone, 0)
+		} else if len(w.aps[0].evictions) != 1 {
+			t.Errorf("evicted %+v, want the station that has left", w.aps[0].evictions)
+		}
 	}
 }

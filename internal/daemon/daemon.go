@@ -98,7 +98,9 @@ func (d *Daemon) open() (err error) {
 	d.id = d.routerID()
 	var seed [32]byte
 	_, _ = crand.Read(seed[:]) // never fails
-	d.core = babel.New(d.now, d.routerConfig(d.cfg), rand.New(rand.NewChaCha8(seed)))
+	router := d.routerConfig(d.cfg)
+	router.Seqno = d.savedSeqno()
+	d.core = babel.New(d.now, router, rand.New(rand.NewChaCha8(seed)))
 	d.log.Info("starting", "version", d.opts.Version, "router_id", d.id.String())
 
 	if d.conn, err = udp.Open(babel.Group, wire.Port); err != nil {
@@ -111,6 +113,9 @@ func (d *Daemon) open() (err error) {
 		d.post(func() { d.foreignRoutesChanged(u) })
 	}); err != nil {
 		return err
+	}
+	for _, r := range d.fib.Adopted() {
+		d.core.Resume(babel.Destination{Prefix: r.Prefix, Source: r.Source}, babel.NextHop{Interface: r.Index, Addr: r.Gateway})
 	}
 	d.radios = newRadios(d)
 	if err := d.openInterfaces(); err != nil {

@@ -74,8 +74,7 @@ func (d *Daemon) interfacesEdited() {
 
 func (d *Daemon) savedInterfaces() map[string]string {
 	var added map[string]string
-	data, _ := os.ReadFile(filepath.Join(d.cfg.RunDir, interfacesFile))
-	if json.Unmarshal(data, &added) != nil || added == nil {
+	if json.Unmarshal([]byte(d.saved(interfacesFile)), &added) != nil || added == nil {
 		return map[string]string{}
 	}
 	return added

@@ -27,7 +27,7 @@ type part interface {
 // reconcile follows.
 func (d *Daemon) startParts() {
 	d.access, d.stations = newClientAccess(d), newStations(d)
-	d.parts = append(d.parts, d.access, d.stations, d.radios, &d.spreading, &bus{d: d}, &collector{d: d})
+	d.parts = append(d.parts, d.access, d.stations, d.radios, &d.spreading, &bus{d: d}, &collector{d: d}, &seqnoKeeper{d: d})
 	d.spreading.d = d
 }
 

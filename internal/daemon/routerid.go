@@ -5,26 +5,26 @@ import (
 	"crypto/rand"
 	"crypto/sha256"
 	"net"
-	"os"
-	"path/filepath"
 	"slices"
-	"strings"
+	"strconv"
 
 	"meshd/internal/babel"
 	"meshd/internal/kernel"
 	"meshd/internal/wire"
 )
 
-// routerIDFile keeps the ID over restarts, whatever devices come and go. After
-// a reboot the same hardware yields the same ID again.
-const routerIDFile = "router-id"
+// These files keep the ID and the seqno over restarts. A reboot loses both.
+const routerIDFile, seqnoFile = "router-id", "seqno"
 
+// routerID returns the configured ID, the last process's, or else a new one.
+//
+// A new one must differ from the last boot's. babeld ignores a router whose seqno
+// has fallen far behind, for minutes and without asking for another.
 func (d *Daemon) routerID() wire.RouterID {
 	if d.cfg.Router.ID.Valid() {
 		return d.cfg.Router.ID
 	}
-	saved, _ := os.ReadFile(filepath.Join(d.cfg.RunDir, routerIDFile))
-	if id, err := wire.ParseRouterID(strings.TrimSpace(string(saved))); err == nil {
+	if id, err := wire.ParseRouterID(d.saved(routerIDFile)); err == nil {
 		return id
 	}
 	var mesh []kernel.Link
@@ -34,9 +34,32 @@ func (d *Daemon) routerID() wire.RouterID {
 		}
 	}
 	id := deriveRouterID(d.links, mesh, d.cfg.Announce)
+	_, _ = rand.Read(id[3:5]) // never fails; an EUI-64 has only a filler there
 	d.save(routerIDFile, []byte(id.String()+"\n"))
 	return id
 }
+
+func (d *Daemon) savedSeqno() uint16 {
+	seqno, _ := strconv.ParseUint(d.saved(seqnoFile), 10, 16) // 0 is as good as any
+	return uint16(seqno)
+}
+
+// A seqnoKeeper saves the seqno for the next process.
+type seqnoKeeper struct {
+	basePart
+	d     *Daemon
+	saved uint16
+}
+
+func (k *seqnoKeeper) advance() babel.Time {
+	if seqno := k.d.core.Stats().Seqno; seqno != k.saved {
+		k.saved = seqno
+		k.d.save(seqnoFile, []byte(strconv.Itoa(int(seqno))+"\n"))
+	}
+	return never
+}
+
+func (k *seqnoKeeper) stop(bool) { k.advance() }
 
 // deriveRouterID prefers a MAC that a manufacturer assigned. Any other may be
 // in use elsewhere too, so it only goes into a digest.

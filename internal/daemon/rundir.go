@@ -5,6 +5,7 @@ import (
 	"fmt"
 	"os"
 	"path/filepath"
+	"strings"
 
 	"golang.org/x/sys/unix"
 )
@@ -26,6 +27,12 @@ func lockRunDir(path string) (*os.File, error) {
 		return nil, fmt.Errorf("lock %s: %w", path, err)
 	}
 	return dir, nil
+}
+
+// saved returns the text of a file in run_dir, or "" if there is none.
+func (d *Daemon) saved(name string) string {
+	data, _ := os.ReadFile(filepath.Join(d.cfg.RunDir, name))
+	return strings.TrimSpace(string(data))
 }
 
 // save replaces a file in run_dir, whole or not at all. Routing does not depend

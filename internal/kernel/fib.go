@@ -183,6 +183,19 @@ func (f *FIB) settled() bool {
 	return !f.busy
 }
 
+// Adopted returns the destination and the hop of each adopted route that forwards.
+func (f *FIB) Adopted() (routes []Route) {
+	f.mu.Lock()
+	defer f.mu.Unlock()
+	for k, e := range f.entries {
+		if e.adopted && forwards(k, e.have) {
+			prefix, source := k.prefixes()
+			routes = append(routes, Route{Prefix: prefix, Source: source, Hop: e.have.Value().hops[0]})
+		}
+	}
+	return routes
+}
+
 // Sweep deletes the adopted routes that were not asked for, and returns their
 // number.
 func (f *FIB) Sweep() int {

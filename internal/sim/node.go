@@ -74,11 +74,13 @@ func (n *Network) Start(node int) {
 	n.note(node, "starts")
 	nd.life++
 	cfg := babel.DefaultConfig(RouterID(node))
-	cfg.AccessPoint = n.cfg.Access
+	rng := rand.New(rand.NewPCG(n.cfg.Seed, uint64(nd.life)<<32|uint64(node)))
+	// The hardest case: it keeps its ID, and its seqno may be anything.
+	cfg.AccessPoint, cfg.Seqno = n.cfg.Access, uint16(rng.Uint32())
 	if n.cfg.Router != nil {
 		n.cfg.Router(node, &cfg)
 	}
-	nd.router = babel.New(n.now, cfg, rand.New(rand.NewPCG(n.cfg.Seed, uint64(nd.life)<<32|uint64(node))))
+	nd.router = babel.New(n.now, cfg, rng)
 	for _, dev := range nd.devices {
 		if !dev.unplugged {
 			n.setInterface(dev)

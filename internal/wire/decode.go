@@ -184,7 +184,7 @@ func (d *Decoder) decodeExtension(typ byte, r *reader) Message {
 func (m *Beacon) decode(r *reader) Message {
 	*m = Beacon{Version: r.u8(), Features: Features(r.u8())}
 	flags := r.u8()
-	m.Solicit = flags&beaconSolicit != 0
+	m.Solicit, m.Resuming = flags&beaconSolicit != 0, flags&beaconResuming != 0
 	m.RouterID, m.RxCost, m.Session, m.Head, m.Digest = r.routerID(), r.u16(), r.u32(), r.u32(), r.u32()
 	if flags&beaconIPv4 != 0 {
 		m.IPv4 = r.address(aeIPv4)

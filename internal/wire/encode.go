@@ -121,7 +121,7 @@ func (m *ChallengeReply) encode(e *Encoder) {
 
 func (m *Beacon) encode(e *Encoder) {
 	defer e.close(e.open(typeBeacon))
-	e.u8(m.Version, byte(m.Features), bit(m.Solicit, beaconSolicit)|bit(m.IPv4.Is4(), beaconIPv4))
+	e.u8(m.Version, byte(m.Features), bit(m.Solicit, beaconSolicit)|bit(m.IPv4.Is4(), beaconIPv4)|bit(m.Resuming, beaconResuming))
 	e.u8(m.RouterID[:]...)
 	e.u16(m.RxCost)
 	e.u32(m.Session)

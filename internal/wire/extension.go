@@ -22,6 +22,7 @@ type Beacon struct {
 	Version  uint8
 	Features Features
 	Solicit  bool // the sender lacks the receiver's IHU
+	Resuming bool // it has restarted, and forwards by routes that it has yet to relearn
 	RouterID RouterID
 	RxCost   uint16 // in the sender's IHUs for a link without loss
 	Session  uint32
@@ -105,8 +106,9 @@ type Activation struct {
 
 // Bits of the extensions' flag bytes.
 const (
-	beaconSolicit = 1
-	beaconIPv4    = 2
+	beaconSolicit  = 1
+	beaconIPv4     = 2
+	beaconResuming = 4
 
 	rangePrompt = 1
 	rangeLast   = 2
