@@ -183,6 +183,7 @@ func (r *Router) followLink(n *neighbour) {
 	case wasSuspect && !n.suspect:
 		r.tell(NeighbourRecovered, n, "")
 		n.out.resendAt = min(n.out.resendAt, r.now)
+		r.stopAvoiding(n)
 	}
 	if n.grey && !wasGrey {
 		r.tell(GreyZoneEntered, n, "")

@@ -128,6 +128,15 @@ func (r *Router) startDetour(e *entry, failed *neighbour) {
 	}
 }
 
+// stopAvoiding is for a neighbour that has turned out to be alive.
+func (r *Router) stopAvoiding(n *neighbour) {
+	for e := range r.routesOf(n) {
+		if e.repair != nil && e.repair.avoid == n.tag {
+			e.repair.avoidUntil = 0
+		}
+	}
+}
+
 // preferSpare is the choice left to a router that is not flagged: when its
 // route has grown longer than its spare, it activates that too.
 func (r *Router) preferSpare(e *entry, c choice, oldMetric uint16) {

@@ -123,3 +123,23 @@ func TestFiftyRoutersStartTogetherOnOneSegment(t *testing.T) {
 		t.Error(err)
 	}
 }
+
+func TestTrafficReturnsAtOnceToARouterThatOnlyPaused(t *testing.T) {
+	t.Parallel()
+	n := booted(t, topo.Ring(3), sim.Config{})
+	n.SetLink(0, 1, sim.Conditions{MaxUnicast: 600})
+	n.Flood(0, sim.Prefix(1), 10, 1400)
+	hops := func() int {
+		path, _ := n.Path(0, sim.Prefix(1))
+		return len(path) - 1
+	}
+	n.Run(10 * time.Second)
+	n.Cut(0, 2)
+	if n.Run(400 * time.Millisecond); hops() != 1 {
+		t.Fatal("the pause went unnoticed")
+	}
+	n.Mend(0, 2)
+	if n.Run(2 * time.Second); hops() != 2 {
+		t.Error("traffic is still on the grey link")
+	}
+}
