@@ -81,6 +81,7 @@ func (r *Router) reroute(e *entry) {
 }
 
 func (r *Router) reportForwarding() {
+	r.out.Routes = slices.Grow(r.out.Routes, len(r.rerouted))
 	for _, k := range r.rerouted {
 		r.out.Routes = append(r.out.Routes, r.forwarded(k))
 	}

@@ -90,7 +90,6 @@ func (r *Router) onUpdate(n *neighbour, m *wire.Update) {
 		}
 		k := destinationKey(Destination{m.Prefix, m.Source})
 		n.updateInterval = m.Interval
-		r.keepLabel(k, &rt)
 		r.learn(k, rt)
 		r.noticeRival(n, k, &rt.advert)
 	}
@@ -99,18 +98,15 @@ func (r *Router) onUpdate(n *neighbour, m *wire.Update) {
 // keepLabel labels a stock neighbour's route with the least metric that it has
 // announced under this seqno, which its feasibility distance cannot exceed. So a
 // selected route outlives a rise in its metric, as RFC 8966, section 3.5.3 allows.
-func (r *Router) keepLabel(k key, rt *route) {
-	e := r.entries.get(k)
-	if e == nil || e.via != rt.from || rt.metric == wire.Infinity {
+func (r *Router) keepLabel(e *entry, old, rt *route) {
+	if e.via != rt.from || old.origin != rt.origin || old.seqno != rt.seqno || rt.metric > sum(old.label, maxRise) {
 		return
 	}
-	if old := e.route(rt.from); old != nil && old.origin == rt.origin && old.seqno == rt.seqno && rt.metric <= sum(old.label, maxRise) {
-		if !e.feasible(rt) {
-			// Stock routers beyond us need a new seqno all the same (section 3.8.2.2).
-			r.requestSeqno(rt.from, k, rt.origin, rt.seqno+1, maxHopCount)
-		}
-		rt.label = min(rt.label, old.label)
+	if !e.feasible(rt) {
+		// Stock routers beyond us need a new seqno all the same (section 3.8.2.2).
+		r.requestSeqno(rt.from, e.key, rt.origin, rt.seqno+1, maxHopCount)
 	}
+	rt.label = min(rt.label, old.label)
 }
 
 // learn replaces a neighbour's route to a destination.
@@ -132,6 +128,9 @@ func (r *Router) learn(k key, rt route) {
 		return
 	}
 
+	if old != nil && !n.extended() {
+		r.keepLabel(e, old, &rt)
+	}
 	idle := old == nil && e != nil && r.changesNothing(e, &rt)
 	if old == nil {
 		if !r.room("routes", r.stats.Routes, r.cfg.Limits.Routes) {

@@ -116,9 +116,10 @@ func (b *bucket) take(now Time, cost, burst time.Duration) bool {
 	return true
 }
 
-// recycle empties a work list, and lets go of the memory that a burst took.
+// recycle empties a work list, and lets go of the memory that a burst took once
+// it is over.
 func recycle[T any](s []T) []T {
-	if cap(s) > 1024 {
+	if cap(s) > 1024 && len(s) < cap(s)/4 {
 		return nil
 	}
 	clear(s)

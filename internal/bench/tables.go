@@ -28,7 +28,7 @@ const (
 var tables = Scenario{
 	Name:    "tables",
 	Summary: "4 scripted neighbours each announce the routes of 1,000 routers and 10,000 clients, or ten times that",
-	repeats: 3,
+	repeats: 8,
 	cases: func(Options) []testCase {
 		return []testCase{
 			{name: largeTable, contenders: withDefaults, alone: withDefaults, run: func(t *trial) { runTables(t, 1000) }},
