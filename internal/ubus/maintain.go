@@ -3,8 +3,6 @@ package ubus
 import (
 	"context"
 	"log/slog"
-	"os"
-	"path/filepath"
 	"time"
 )
 
@@ -12,24 +10,25 @@ import (
 const (
 	firstRetry = 50 * time.Millisecond
 	lastRetry  = time.Second
-	// absentRetry lets the process sleep on a system that has no ubusd.
-	absentRetry = 5 * time.Second
+	// absentRetry follows once ubusd has been away for absentAfter. Trying each
+	// second would double the work of an idle daemon.
+	absentRetry, absentAfter = 5 * time.Second, 15 * time.Second
 )
 
 // Maintain runs session on a connection to the ubusd at path, and again on a
 // new one whenever the session or the connection ends, until ctx does. The
 // session's context ends with its connection. A lasting fault is logged once.
 func Maintain(ctx context.Context, path string, log *slog.Logger, session func(context.Context, *Conn) error) {
-	reported := false
+	reported, seen := false, time.Now()
 	for pause := firstRetry; ; pause = min(2*pause, lastRetry) {
 		conn, err := Dial(ctx, path)
 		if err == nil {
 			began := time.Now()
 			err = conn.run(ctx, session)
-			if time.Since(began) > lastRetry {
+			if seen = time.Now(); seen.Sub(began) > lastRetry {
 				pause, reported = firstRetry, false
 			}
-		} else if _, missing := os.Stat(filepath.Dir(path)); missing != nil && pause == lastRetry {
+		} else if time.Since(seen) > absentAfter {
 			pause = absentRetry
 		}
 		if ctx.Err() != nil {
