@@ -10,7 +10,7 @@ import (
 
 const (
 	// spareDelay lets the regular tree form before the spare one avoids it.
-	spareDelay = 5 * time.Second
+	spareDelay = 3 * time.Second
 	// sourceHold is how long a feasibility distance outlives its route (RFC
 	// 8966, appendix B). A retraction is kept for as long.
 	sourceHold = 3 * time.Minute

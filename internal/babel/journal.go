@@ -150,9 +150,9 @@ func (r *Router) queueAdvert(e *entry) {
 		return
 	case a.origin == old.origin && (a.metric >= doubtful) == (old.metric >= doubtful) && noisy(a.path, old.path):
 		u = noiseUrgency(e, &a)
+	case e.number == 0: // nobody is waiting for a new destination
 	case e.key.spare(), a.origin == old.origin && a.metric == old.metric && a.path == old.path:
 		u = lazy
-	case e.number == 0: // nobody is waiting for a new destination
 	case a.origin != old.origin, (a.metric >= doubtful) != (old.metric >= doubtful), a.metric/2 >= old.metric:
 		u = urgent
 	}

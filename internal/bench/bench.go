@@ -113,6 +113,14 @@ func (t *trial) awaitRoutes(routers []*lab.Router) {
 	}
 }
 
+// awaitSpares gives meshd's spares, which follow its routes, time to form. The
+// peers take longer than that for their routes alone.
+func (t *trial) awaitSpares() {
+	if t.contender.isMeshd() {
+		time.Sleep(10 * time.Second)
+	}
+}
+
 // period returns a time to measure or wait for, or less in a short run.
 func (o Options) period(full time.Duration) time.Duration {
 	if o.Short {

@@ -33,9 +33,7 @@ func runBoot(t *trial) {
 	start := time.Now()
 	t.converge(routers...)
 	t.record(convergence, time.Since(start).Seconds())
-	if t.contender.isMeshd() {
-		time.Sleep(5 * time.Second) // its spares may follow the routes, and they count
-	}
+	t.awaitSpares() // they count
 	t.record(bootTraffic, traffic.perRouter()/1000)
 }
 

@@ -77,6 +77,7 @@ func runOutage(t *trial, g topo.Joined, death string) {
 	}
 	left, right, top := routers[g.Left], routers[g.Right], routers[g.Top]
 	t.converge(routers...)
+	t.awaitSpares()
 	stream := t.Stream(lab.Flow{From: left.Node, To: right.Node, Dst: right.Addr4, Rate: 500})
 	stream.AwaitFlowing()
 	// The death falls at a random point of the daemons' timers.
