@@ -127,6 +127,10 @@ func (im *importer) set(to *uci.Section, s setting, name word, value string) {
 	trial.Set(s.option, value)
 	// Each end of the round-trip range is tried against the widest other end.
 	if other, ok := map[string][2]string{"rtt_min": {"rtt_max", "1m"}, "rtt_max": {"rtt_min", "1us"}}[s.option]; ok {
+		if _, err := strconv.ParseFloat(value, 64); err != nil {
+			im.drop(name, "babeld takes only a bare number of milliseconds")
+			return
+		}
 		trial.Set(other[0], other[1])
 	}
 	switch err := check(&trial); {
