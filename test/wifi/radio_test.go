@@ -59,5 +59,10 @@ func (r *rig) testPeerLost(t *testing.T) {
 	before, peer := failovers(), r.aps[0]
 	r.gw.run(t, "iw dev mesh0 station del %s", peer.meshMAC)
 	eventually(t, "a failover", func() bool { return failovers() > before })
-	r.gw.run(t, "ping -c 5 -i 0.3 %s", peer.addr) // one answer will do
+	// The kernel can lose unicast for some seconds after a peer has rejoined.
+	eventually(t, "an answer from the peer", func() bool {
+		ping := command("ping -c 1 -W 1 %s", peer.addr)
+		r.gw.within(t, ping.Start)
+		return ping.Wait() == nil
+	})
 }
