@@ -3,14 +3,17 @@ package babeldconf
 import (
 	"cmp"
 	"strconv"
+	"strings"
 	"time"
 
 	"meshd/internal/babel"
+	"meshd/internal/textfile"
 	"meshd/internal/uci"
 )
 
 // link returns the section for an interface, or nil if the name will not do.
 func (im *importer) link(name word, logical bool) *uci.Section {
+	name.text = strings.TrimFunc(name.text, textfile.IsSpace) // as meshd will read it
 	if l := im.linkOf[name.text]; l != nil {
 		return l
 	}
