@@ -47,7 +47,8 @@ func newRig(t *testing.T) *rig {
 		n.run(t, "sysctl -w net.ipv4.ip_forward=1 net.ipv6.conf.all.forwarding=1 net.ipv6.conf.mesh0.accept_dad=0")
 		n.run(t, "ip address add %s/32 dev mesh0", n.addr)
 		n.run(t, "ip link set mesh0 up")
-		n.run(t, "iw dev mesh0 mesh join ring freq %d HT20 mesh_fwding=0", 2407+5*meshChannel)
+		// Without aggregation, whose state a peer keeps when only one side drops the other.
+		n.run(t, "iw dev mesh0 mesh join ring freq %d NOHT mesh_fwding=0", 2407+5*meshChannel)
 		if i == 0 {
 			r.gw = n
 		} else {
