@@ -153,6 +153,7 @@ func TestDeathIsSeenQuicklyUnderTraffic(t *testing.T) {
 func TestIdleDeathIsSeenByAMissedHello(t *testing.T) {
 	b := newBench(true)
 	b.Introduce(256)
+	b.Verify(time.Second) // as the router does with every new link
 	b.run(time.Minute + time.Second)
 	b.loss = 1
 	b.within(t, 6*time.Second, "suspect", b.Suspect)

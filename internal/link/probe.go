@@ -105,7 +105,7 @@ func (l *Link) smallProbeAt() Time {
 		return max(p.verifyAt, p.lastSent+suspectGap)
 	case p.suspect && p.clearAt == Never && !busy && !p.stirring && p.lastSent > p.accusedAt+restingGap:
 		return p.lastSent + restingGap
-	case p.suspect:
+	case p.suspect, p.unanswered > 0 && p.rtt == 0: // the round trip may be long
 		return p.lastSent + suspectGap
 	case p.unanswered > 0:
 		return min(p.lastSent+busyGap, max(p.lastSent+overdueGap, p.silentSince+p.patience()))
