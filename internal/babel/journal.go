@@ -59,11 +59,12 @@ type journal struct {
 	head    uint32
 	live    int
 
-	waiting    [urgent + 1][]item
-	due        [urgent + 1]Time
-	urgentRate bucket
-	lastUrgent uint32 // the number of the latest urgent change
-	turned     bool   // some way to an access point has changed
+	waiting     [urgent + 1][]item
+	due         [urgent + 1]Time
+	urgentRate  bucket
+	lastUrgent  uint32 // the number of the latest urgent change
+	lastBinding uint32 // and of the latest change to a client
+	turned      bool   // some way to an access point has changed
 }
 
 func newJournal() journal { return journal{due: [...]Time{never, never, never, never, never}} }
@@ -79,6 +80,9 @@ func (j *journal) record(it item) {
 	}
 	j.head++
 	it.state().number = j.head
+	if it.lease != nil {
+		j.lastBinding = j.head
+	}
 	j.changes = append(j.changes, change{j.head, it})
 	j.compact()
 }
@@ -259,7 +263,7 @@ func (r *Router) publish(it item) {
 func (r *Router) renumber() {
 	j := &r.journal
 	j.changes = slices.DeleteFunc(j.changes, func(c change) bool { return !c.current() })
-	j.head, j.lastUrgent = 0, 0
+	j.head, j.lastUrgent, j.lastBinding = 0, 0, 0
 	for i := range j.changes {
 		j.head++
 		j.changes[i].number, j.changes[i].state().number = j.head, j.head

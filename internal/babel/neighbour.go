@@ -121,7 +121,7 @@ func (r *Router) addNeighbour(ifc *iface, addr netip.Addr) *neighbour {
 		return nil
 	}
 	n := &neighbour{ifc: ifc, addr: addr, link: link.New(r.now, r.linkConfig(ifc)), cost: wire.Infinity, since: r.now}
-	n.link.Verify(r.now + r.jitter(firstProbeDelay))
+	n.link.Verify(r.now + r.jitter(firstProbeDelay+8*ifc.crowding()))
 	ifc.neighbours = append(ifc.neighbours, n)
 	r.stats.Neighbours++
 	r.becomeStock(n)

@@ -19,13 +19,24 @@ const (
 
 	promptResend, lazyResend = 20 * time.Millisecond, 250 * time.Millisecond
 	maxResend                = 2 * time.Second
+
+	// Each neighbour beyond a handful adds to an interface's crowding.
+	handful, crowdingEach, maxCrowding = 8, 20 * time.Millisecond, 2 * time.Second
 )
+
+// crowding is the time that a crowded link needs to digest a multicast, which
+// every neighbour reads and answers. Changes that can wait are that far apart,
+// and resending waits for it, lest each late Receipt cost a unicast copy.
+func (ifc *iface) crowding() time.Duration {
+	return min(crowdingEach*time.Duration(max(len(ifc.neighbours)-handful, 0)), maxCrowding)
+}
 
 // A broadcast is the journal as one interface's meshd neighbours see it.
 type broadcast struct {
 	session uint32
 	digest  uint32
 	sent    uint32
+	quietTo Time    // until when changes that can wait do
 	refresh refresh // if updates are not reliable
 	pace    bucket
 }
@@ -66,6 +77,15 @@ func (r *Router) restartOutbound(n *neighbour) {
 	n.ifc.stream.refresh.request(n.out.startAt)
 }
 
+// startAt returns when a neighbour may be sent changes. A newcomer to a busy crowd
+// waits for the next multicast, which may serve others too.
+func (n *neighbour) startAt() Time {
+	if n.out.sent == 0 {
+		return max(n.out.startAt, n.ifc.stream.quietTo)
+	}
+	return n.out.startAt
+}
+
 func (r *Router) onReceipt(n *neighbour, m *wire.Receipt) {
 	o := &n.out
 	if m.Session != n.ifc.stream.session || m.Have > r.journal.head {
@@ -78,9 +98,9 @@ func (r *Router) onReceipt(n *neighbour, m *wire.Receipt) {
 	case m.Have > o.acked:
 		o.acked, o.sent, o.timeouts = m.Have, max(o.sent, m.Have), 0
 		if r.journal.lastUrgent > o.acked && o.sent-o.acked <= shortStretch {
-			o.resendAt = r.now + n.link.Patience() + promptResend
+			o.resendAt = r.now + n.receiptTime(true)
 		} else {
-			o.resendAt = max(o.resendAt, r.now+n.link.Patience()+lazyResend)
+			o.resendAt = max(o.resendAt, r.now+n.receiptTime(false))
 		}
 		if o.acked == o.sent {
 			o.inFlight, o.resendAt = 0, never
@@ -92,7 +112,7 @@ func (r *Router) onReceipt(n *neighbour, m *wire.Receipt) {
 	}
 	if o.timeouts > 0 && m.Have < m.Resume {
 		// It hears us, so backing off would only keep it waiting.
-		o.resendAt = min(o.resendAt, r.now+n.link.Patience()+promptResend)
+		o.resendAt = min(o.resendAt, r.now+n.receiptTime(true))
 	}
 }
 
@@ -109,13 +129,18 @@ func (r *Router) multicastChanges(ifc *iface) {
 	}
 	s, j := &ifc.stream, &r.journal
 	from := s.sent
+	if from < j.head && max(j.lastUrgent, j.lastBinding) <= from && !r.due(s.quietTo) {
+		r.outbox.patient = r.outbox.empty()
+		r.addReceipts(ifc, false)
+		return
+	}
 	s.sent = j.head
 
 	following, newcomers, starting := 0, 0, false
 	for _, n := range ifc.neighbours {
 		if n.extended() && n.out.sent == 0 {
 			newcomers++
-			starting = starting || r.now >= n.out.startAt
+			starting = starting || r.now >= n.startAt()
 		} else if n.extended() && n.out.sent >= from {
 			following++
 		}
@@ -130,6 +155,7 @@ func (r *Router) multicastChanges(ifc *iface) {
 	if !sending {
 		return
 	}
+	s.quietTo = r.now + r.jitter(ifc.crowding())
 	r.addChanges(from, j.head, maxMulticast, wire.Range{Prompt: prompt}, from == 0)
 	for _, n := range ifc.neighbours {
 		if n.extended() && n.out.sent >= from {
@@ -139,11 +165,16 @@ func (r *Router) multicastChanges(ifc *iface) {
 	}
 }
 
-func (r *Router) awaitReceipt(n *neighbour, prompt bool) {
-	wait := n.link.Patience() + lazyResend
+// receiptTime returns how long a Receipt may take.
+func (n *neighbour) receiptTime(prompt bool) time.Duration {
 	if prompt {
-		wait = n.link.Patience() + promptResend
+		return n.link.Patience() + promptResend + n.ifc.crowding()/2
 	}
+	return n.link.Patience() + lazyResend + n.ifc.crowding()
+}
+
+func (r *Router) awaitReceipt(n *neighbour, prompt bool) {
+	wait := n.receiptTime(prompt)
 	n.out.resendAt = min(n.out.resendAt, r.now+backoff(wait, max(maxResend, wait), n.out.timeouts))
 }
 
@@ -178,7 +209,7 @@ func (r *Router) unicastChanges(n *neighbour) {
 		}
 		o.gapEnd, o.gapAt, o.gapRefillsAt = 0, o.acked, r.now+n.link.Patience()
 		r.awaitReceipt(n, true)
-	case o.sent < head && o.inFlight < budget && n.link.TxCost() != wire.Infinity && r.due(o.startAt):
+	case o.sent < n.ifc.stream.sent && o.inFlight < budget && n.link.TxCost() != wire.Infinity && r.due(n.startAt()):
 		reached, packets := r.addChanges(o.sent, head, budget-o.inFlight, wire.Range{Prompt: true}, true)
 		o.sent, o.inFlight = reached, o.inFlight+packets
 		r.awaitReceipt(n, true)
