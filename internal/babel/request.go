@@ -132,10 +132,13 @@ func (r *Router) pursueOwn(e *entry, c choice) Time {
 		seqno++
 	}
 	delay := time.Duration(0)
-	if e.key.spare() {
+	switch {
+	case e.key.spare():
 		delay = r.jitter(improveSpareDelay)
-	} else if c.selected.sound() {
+	case c.selected.sound():
 		delay = improveDelay
+	case e.repair.detour.active:
+		delay = detourGap // which is the shorter way
 	}
 	if !q.active || q.origin != s.origin || q.seqno != seqno {
 		*q = request{active: true, origin: s.origin, seqno: seqno, hops: maxHopCount, attempts: attempts{next: never}}

@@ -27,6 +27,7 @@ type Router struct {
 	accessPoints map[wire.RouterID]*accessPoint
 	owners       map[Owner][]*lease
 	journal      journal
+	bypasses     bypasses
 
 	entryTimers timers[*entry]
 	leaseTimers timers[*lease]
@@ -55,6 +56,7 @@ func New(now Time, cfg Config, rng *rand.Rand) *Router {
 		limitsHit:    map[string]bool{},
 		journal:      newJournal(),
 		stats:        Stats{Seqno: cfg.Seqno},
+		bypasses:     bypasses{rate: bucket{now}},
 		dropLog:      bucket{now},
 	}
 	r.Reconfigure(now, cfg)
@@ -113,6 +115,7 @@ func (r *Router) Advance(now Time) Output {
 	r.leaseTimers.fire(now, r.markLease)
 	r.finishResuming()
 	r.settle()
+	r.bypasses.found = nil
 	r.reportForwarding()
 	r.publishDue()
 	for _, ifc := range r.interfaces {

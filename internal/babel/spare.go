@@ -36,6 +36,7 @@ type detour struct {
 	ceiling     distance // that our feasibility distance must not exceed
 	hops        uint8
 	from        *neighbour // that waits for our answer; nil if none does
+	way         *neighbour // found at the start, and asked while no spare is known
 	silentUntil Time
 	attempts
 }
@@ -121,11 +122,22 @@ func (r *Router) startDetour(e *entry, failed *neighbour) {
 	if !r.cfg.Spares {
 		return
 	}
-	if c, avoid := r.protection(e, failed); c.exists() {
-		p := r.ownDetour(e)
-		p.avoid, p.avoidUntil = avoid, r.now+avoidTime
-		p.detour.silentUntil = r.now + detourSilence
+	for _, avoid := range [...]wire.Tag{failed.tag, r.tag} {
+		if to := r.wayAround(e, avoid, failed); to != nil {
+			p := r.ownDetour(e)
+			p.avoid, p.avoidUntil = avoid, r.now+avoidTime
+			p.detour.way, p.detour.silentUntil = to, r.now+detourSilence
+			return
+		}
 	}
+}
+
+// wayAround returns the neighbour of an escape, or else of a bypass.
+func (r *Router) wayAround(e *entry, avoid wire.Tag, not *neighbour) *neighbour {
+	if c := r.escape(e, avoid, not); c.exists() {
+		return c.from
+	}
+	return r.bypass(e, avoid, not)
 }
 
 // stopAvoiding is for a neighbour that has turned out to be alive.
@@ -180,6 +192,9 @@ func (r *Router) onActivation(n *neighbour, m *wire.Activation) {
 	}
 	p.detour = detour{active: true, origin: m.Origin, ceiling: ceiling, hops: m.HopCount - 1, from: n, attempts: attempts{next: r.now}}
 	p.avoid, p.avoidUntil = m.Avoid, r.now+avoidTime
+	if !e.local {
+		p.detour.way = r.wayAround(e, m.Avoid, n)
+	}
 }
 
 // fulfils reports whether a route lets us answer the neighbour that waits.
@@ -215,7 +230,7 @@ func (r *Router) pursueDetour(e *entry, c choice) Time {
 		return never
 	}
 
-	to := r.escape(e, p.avoid, d.from).via()
+	to := cmp.Or(r.escape(e, p.avoid, d.from).via(), d.way)
 	if d.from == nil && d.silentUntil == 0 {
 		to = d.to // chosen by preferSpare
 	} else if c.selected.sound() && c.selected.from != d.from && c.selected.from.extended() {

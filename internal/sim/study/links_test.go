@@ -1,6 +1,7 @@
 package study
 
 import (
+	"errors"
 	"slices"
 	"testing"
 	"time"
@@ -121,6 +122,51 @@ func TestFiftyRoutersStartTogetherOnOneSegment(t *testing.T) {
 	n := sim.New(topo.Clique(50), sim.Config{BitRate: 24_000_000})
 	if _, err := n.Converge(10 * time.Second); err != nil {
 		t.Error(err)
+	}
+}
+
+func TestLateReceiptsOnACrowdedSegmentMakeNoStorm(t *testing.T) {
+	t.Parallel()
+	const routers = 50
+	sent := func(lag time.Duration) int64 {
+		n := sim.New(topo.Clique(routers), sim.Config{StartWithin: time.Second, Link: sim.Conditions{Jitter: lag}})
+		if _, err := n.Converge(10 * time.Second); err != nil {
+			t.Error(err)
+		}
+		n.Run(10 * time.Second)
+		return n.Sent().Bytes / routers
+	}
+	if brisk, slow := sent(0), sent(300*time.Millisecond); slow > 2*brisk {
+		t.Errorf("a router sends %d bytes among slow neighbours, and %d among brisk ones", slow, brisk)
+	}
+}
+
+func TestANewNeighbourOnALongLinkIsNotSuspected(t *testing.T) {
+	t.Parallel()
+	booted(t, topo.Line(2), sim.Config{
+		Link: sim.Conditions{Delay: 300 * time.Millisecond},
+		OnEvent: func(node int, e babel.Event) {
+			if e.Kind == babel.NeighbourSuspect {
+				t.Errorf("router %d suspects its neighbour", node)
+			}
+		},
+	})
+}
+
+func TestRoutesWithNoSpareFollowTheOthersAroundAFailure(t *testing.T) {
+	t.Parallel()
+	g := topo.JoinedGrids(5)
+	for seed := range uint64(4) {
+		n := booted(t, g.Graph, sim.Config{Seed: seed})
+		for _, neighbour := range g.Neighbours(g.Top) {
+			n.Unplug(neighbour, g.Top)
+		}
+		n.Kill(g.Top)
+		// A retraction, a seqno request and its answer would take twice as long.
+		n.Run(25 * time.Millisecond)
+		if err := errors.Join(n.Reachable(), forget(n), noLoopPast(n, -1)); err != nil {
+			t.Errorf("seed %d: %v", seed, err)
+		}
 	}
 }
 
