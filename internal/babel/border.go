@@ -116,10 +116,10 @@ func (r *Router) outbid(l *lease, seqno uint16) {
 
 // onClientRequest takes a seqno request for a client that has a routed lease.
 func (r *Router) onClientRequest(n *neighbour, l *lease, m *wire.Request) {
-	switch later := ahead(m.Seqno, l.seqno) > 0; {
-	case later && (r.owns(l) || m.HopCount > 1 && r.anchor(l.router).via != n):
+	switch unmet := ahead(m.Seqno, l.seqno) > 0; {
+	case unmet && (r.owns(l) || m.HopCount > 1 && r.anchor(l.router).via != n):
 		r.askAccessPoint(l, m.Seqno, m.HopCount-1)
-	case later:
+	case unmet:
 	case !n.extended():
 		n.ifc.plain.queue(hostKey(l.addr))
 	case l.urgency != settled:

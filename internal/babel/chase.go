@@ -1,7 +1,6 @@
 package babel
 
 import (
-	"slices"
 	"time"
 
 	"meshd/internal/wire"
@@ -80,8 +79,4 @@ func (r *Router) noticeRival(n *neighbour, k key, a *advert) {
 		step := min(ahead(l.seqno, a.seqno), associationSeqnos/2)
 		r.requestSeqno(n, k, a.origin, a.seqno+uint16(step), maxHopCount)
 	}
-}
-
-func (r *Router) hasStockNeighbour() bool {
-	return slices.ContainsFunc(r.interfaces, func(ifc *iface) bool { return slices.ContainsFunc(ifc.neighbours, (*neighbour).stock) })
 }

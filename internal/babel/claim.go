@@ -119,13 +119,6 @@ func (r *Router) defend(l *lease, theirs binding) bool {
 	return true
 }
 
-func later(a, b uint16) uint16 {
-	if ahead(a, b) > 0 {
-		return a
-	}
-	return b
-}
-
 // supersede tells the station tracker that our client was claimed elsewhere.
 func (r *Router) supersede(l *lease, index int) {
 	r.events = append(r.events, Event{Kind: ClientSuperseded, Interface: index, Lease: r.describeLease(l)})

@@ -16,7 +16,7 @@ type Time = time.Duration
 // Config is what holds for the whole router. Start from DefaultConfig.
 type Config struct {
 	ID wire.RouterID // cannot be reconfigured
-	// Seqno is where a new router starts to count: at the last Stats.Seqno under
+	// Seqno is where a new router starts to count: at the last Router.Seqno under
 	// the same ID, if that is known.
 	Seqno uint16
 

@@ -60,7 +60,7 @@ func (r *Router) entry(k key) *entry {
 
 func (r *Router) addEntry(k key) *entry {
 	e := &entry{
-		key: k, localSeqno: r.stats.Seqno, metric: wire.Infinity, since: r.now - sourceHold,
+		key: k, localSeqno: r.seqno, metric: wire.Infinity, since: r.now - sourceHold,
 		challengedSince: never, published: retraction,
 	}
 	r.entries.add(e)

@@ -86,8 +86,6 @@ type Failover struct {
 type Stats struct {
 	Neighbours, Entries, Routes, Sources, Clients int
 
-	Seqno uint16 // the latest that this router has given a route of its own
-
 	PacketsIn, PacketsOut, BytesIn, BytesOut uint64
 
 	Malformed, Unauthenticated, Refused uint64 // packets, packets, and entries past a limit

@@ -50,7 +50,7 @@ func (n *neighbour) state() string {
 
 // Destinations returns every destination, sorted.
 func (r *Router) Destinations() []Destination {
-	all := make([]Destination, 0, r.CountDestinations())
+	all := make([]Destination, 0, len(r.entries.all)+len(r.leases.all))
 	for k := range r.plainKeys {
 		if r.known(k) {
 			all = append(all, k.destination())
@@ -235,6 +235,9 @@ func (r *Router) Stats() Stats {
 	s.Entries, s.Clients = len(r.entries.all), len(r.leases.all)
 	return s
 }
+
+// Seqno returns the latest that this router has given a route of its own.
+func (r *Router) Seqno() uint16 { return r.seqno }
 
 // Lease returns the newest lease on an address.
 func (r *Router) Lease(addr netip.Addr) (Lease, bool) {

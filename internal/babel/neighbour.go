@@ -51,6 +51,8 @@ type neighbour struct {
 
 func (n *neighbour) extended() bool { return n.version > 0 }
 
+func (n *neighbour) stock() bool { return n.greeting.stock }
+
 func (n *neighbour) up() bool { return n.cost != wire.Infinity }
 
 // hop returns the link to n as a path list shows it.
@@ -65,6 +67,14 @@ func (ifc *iface) neighbour(addr netip.Addr) *neighbour {
 		}
 	}
 	return nil
+}
+
+func (ifc *iface) hasStockNeighbour() bool {
+	return slices.ContainsFunc(ifc.neighbours, (*neighbour).stock)
+}
+
+func (r *Router) hasStockNeighbour() bool {
+	return slices.ContainsFunc(r.interfaces, (*iface).hasStockNeighbour)
 }
 
 func (r *Router) neighbours() iter.Seq[*neighbour] {

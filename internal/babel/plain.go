@@ -54,8 +54,6 @@ func (p *plainSchedule) queue(k key) {
 	}
 }
 
-func (n *neighbour) stock() bool { return n.greeting.stock }
-
 // onRouteRequest follows RFC 8966, section 3.8.1.1.
 func (r *Router) onRouteRequest(n *neighbour, m *wire.RouteRequest) {
 	switch {
@@ -115,7 +113,7 @@ func (r *Router) sendPlain(ifc *iface) {
 		p.sent, p.repeatAt = min(p.sent, p.repeatFrom), never
 		p.repeated = r.journal.lastUrgent
 	}
-	if r.journal.lastUrgent > max(p.sent, p.repeated) && p.repeatAt == never && slices.ContainsFunc(ifc.neighbours, (*neighbour).stock) {
+	if r.journal.lastUrgent > max(p.sent, p.repeated) && p.repeatAt == never && ifc.hasStockNeighbour() {
 		p.repeatFrom, p.repeatAt = p.sent, r.now+urgentRepeat
 	}
 	r.wakeBy(p.repeatAt)

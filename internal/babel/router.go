@@ -13,6 +13,7 @@ import (
 type Router struct {
 	cfg       Config
 	tag       wire.Tag
+	seqno     uint16
 	rng       *rand.Rand
 	now       Time
 	started   Time
@@ -50,12 +51,11 @@ type Router struct {
 // authentication nonces, so outside a simulation it must be unpredictable.
 func New(now Time, cfg Config, rng *rand.Rand) *Router {
 	r := &Router{
-		cfg: Config{ID: cfg.ID}, tag: cfg.ID.Tag(), rng: rng, started: now,
+		cfg: Config{ID: cfg.ID}, tag: cfg.ID.Tag(), seqno: cfg.Seqno, rng: rng, started: now,
 		accessPoints: map[wire.RouterID]*accessPoint{},
 		owners:       map[Owner][]*lease{},
 		limitsHit:    map[string]bool{},
 		journal:      newJournal(),
-		stats:        Stats{Seqno: cfg.Seqno},
 		bypasses:     bypasses{rate: bucket{now}},
 		dropLog:      bucket{now},
 	}

@@ -163,7 +163,7 @@ func (r *Router) adopt(e *entry, c candidate) {
 	switch {
 	case e.local:
 		e.via, e.origin, e.metric = nil, r.cfg.ID, e.localMetric
-		r.stats.Seqno = later(r.stats.Seqno, e.localSeqno)
+		r.seqno = later(r.seqno, e.localSeqno)
 	case c.exists():
 		e.via, e.origin, e.metric = c.from, c.origin, c.metric
 		r.lowerDistance(e, c.origin, distance{c.seqno, c.metric})

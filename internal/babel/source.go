@@ -18,6 +18,13 @@ type distance struct {
 // ahead returns by how much seqno a is newer than b.
 func ahead(a, b uint16) int { return int(int16(a - b)) }
 
+func later(a, b uint16) uint16 {
+	if ahead(a, b) > 0 {
+		return a
+	}
+	return b
+}
+
 func (d distance) below(e distance) bool {
 	return ahead(d.seqno, e.seqno) > 0 || d.seqno == e.seqno && d.metric < e.metric
 }

@@ -52,7 +52,7 @@ type seqnoKeeper struct {
 }
 
 func (k *seqnoKeeper) advance() babel.Time {
-	if seqno := k.d.core.Stats().Seqno; seqno != k.saved {
+	if seqno := k.d.core.Seqno(); seqno != k.saved {
 		k.saved = seqno
 		k.d.save(seqnoFile, []byte(strconv.Itoa(int(seqno))+"\n"))
 	}

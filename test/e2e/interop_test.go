@@ -76,22 +76,28 @@ func TestClientRoamsAcrossAStockRouter(t *testing.T) {
 		t.Run(program, func(t *testing.T) {
 			l := newLab(t, program)
 			r, _ := l.Mesh(topo.Line(3))
-			phone := l.Client("phone")
 			left, right := r[0].AccessPoint(), r[2].AccessPoint()
 			lab.Start(brisk, r[0], r[2])
 			r[1].Start(stock)
-			l.AwaitConverged(r...)
-			left.AwaitReady()
-			right.AwaitReady()
-
-			l.Patience = 10 * time.Second
-			for _, ap := range []*lab.AccessPoint{left, right, left, right} {
-				phone.Roam(ap)
-				for _, from := range r {
-					from.AwaitPing(phone.Addr4, phone.Addr6)
-				}
-			}
+			roamToAndFro(l, r, left, right, 10*time.Second)
 		})
+	}
+}
+
+// roamToAndFro moves a phone between two access points of a mesh that has just
+// started. After each move every router must reach it within patience.
+func roamToAndFro(l *lab.Lab, routers []*lab.Router, left, right *lab.AccessPoint, patience time.Duration) {
+	phone := l.Client("phone")
+	l.AwaitConverged(routers...)
+	left.AwaitReady()
+	right.AwaitReady()
+
+	l.Patience = patience
+	for _, ap := range []*lab.AccessPoint{left, right, left, right} {
+		phone.Roam(ap)
+		for _, from := range routers {
+			from.AwaitPing(phone.Addr4, phone.Addr6)
+		}
 	}
 }
 
