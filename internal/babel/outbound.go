@@ -19,6 +19,9 @@ const (
 
 	promptResend, lazyResend = 20 * time.Millisecond, 250 * time.Millisecond
 	maxResend                = 2 * time.Second
+	// steadyTries is how often an urgent change goes again before the waits grow.
+	// Traffic waits for it, and on a radio a few losses in a row are just noise.
+	steadyTries = 4
 
 	// Each neighbour beyond a handful adds to an interface's crowding.
 	handful, crowdingEach, maxCrowding = 8, 20 * time.Millisecond, 2 * time.Second
@@ -174,8 +177,11 @@ func (n *neighbour) receiptTime(prompt bool) time.Duration {
 }
 
 func (r *Router) awaitReceipt(n *neighbour, prompt bool) {
-	wait := n.receiptTime(prompt)
-	n.out.resendAt = min(n.out.resendAt, r.now+backoff(wait, max(maxResend, wait), n.out.timeouts))
+	wait, tries := n.receiptTime(prompt), n.out.timeouts
+	if r.journal.lastUrgent > n.out.acked {
+		tries = max(tries-steadyTries, 0)
+	}
+	n.out.resendAt = min(n.out.resendAt, r.now+backoff(wait, max(maxResend, wait), tries))
 }
 
 // unicastChanges sends a neighbour what it lacks.

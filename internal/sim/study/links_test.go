@@ -189,3 +189,24 @@ func TestTrafficReturnsAtOnceToARouterThatOnlyPaused(t *testing.T) {
 		t.Error("traffic is still on the grey link")
 	}
 }
+
+func TestUrgentNewsFollowsSoonAfterABurstOfLoss(t *testing.T) {
+	t.Parallel()
+	for burst := 10 * time.Millisecond; burst <= 150*time.Millisecond; burst += 10 * time.Millisecond {
+		n := booted(t, topo.Line(2), sim.Config{})
+		client := n.NewClient()
+		n.NewClient().Join(0) // makes it known as an access point
+		n.Run(5 * time.Second)
+		n.Cut(0, 1)
+		client.Join(0)
+		n.Run(burst)
+		n.Mend(0, 1)
+		took, _ := n.Until(time.Second, time.Millisecond, func() bool {
+			_, ok := n.Path(1, client.Prefix())
+			return ok
+		})
+		if took > 40*time.Millisecond {
+			t.Errorf("after a burst of %v, the client's route took %v more", burst, took)
+		}
+	}
+}
