@@ -54,7 +54,7 @@ type Fixed struct {
 	Addrs []netip.Addr
 }
 
-// A Network is an access device that is up. Start from DefaultNetwork.
+// A Network is an access device that is up.
 type Network struct {
 	Index    int
 	Name     string
@@ -77,20 +77,6 @@ type Network struct {
 	MaxClients   int
 	MaxAddresses int // of one client
 	DHCPRate     int // requests a second
-}
-
-// DefaultNetwork returns a network that learns addresses and hands out none.
-func DefaultNetwork(index int, name string, prefixes ...netip.Prefix) Network {
-	return Network{
-		Index:        index,
-		Name:         name,
-		Prefixes:     prefixes,
-		LeaseTime:    10 * time.Minute,
-		Learn:        true,
-		MaxClients:   1024,
-		MaxAddresses: 16,
-		DHCPRate:     200,
-	}
 }
 
 // covers reports whether a client of this network could have addr.

@@ -20,7 +20,7 @@ const firstVersion = `{"version":1,"stations":[{"device":"ap0","port":"ap0","mac
 func adopted(saved client.Saved) client.Saved {
 	router := babel.New(0, babel.DefaultConfig(sim.RouterID(1)), rand.New(rand.NewPCG(1, 1)))
 	tr := client.New(client.Config{Router: sim.RouterID(1)}, router)
-	tr.SetNetwork(0, time.Time{}, client.DefaultNetwork(apIndex, port, prefix4, prefix6))
+	tr.SetNetwork(0, time.Time{}, learningNetwork())
 	tr.Adopt(0, time.Time{}, apIndex, saved)
 	tr.Advance(0, time.Time{})
 	return tr.Save()

@@ -50,11 +50,20 @@ type ap struct {
 	events     []client.Event
 }
 
+// learningNetwork returns a network that learns addresses and hands out none.
+func learningNetwork() client.Network {
+	return client.Network{
+		Index: apIndex, Name: port, Prefixes: []netip.Prefix{prefix4, prefix6},
+		LeaseTime: 10 * time.Minute, Learn: true,
+		MaxClients: 1024, MaxAddresses: 16, DHCPRate: 200,
+	}
+}
+
 // newWorld returns a mesh that has converged. The options run before the
 // trackers start.
 func newWorld(t *testing.T, g *topo.Graph, seed uint64, options ...func(*world)) *world {
 	t.Helper()
-	w := &world{t: t, hosts: map[client.MAC]*host{}, network: client.DefaultNetwork(apIndex, port, prefix4, prefix6)}
+	w := &world{t: t, hosts: map[client.MAC]*host{}, network: learningNetwork()}
 	w.network.Reserved, w.network.DHCP, w.network.RA = []netip.Addr{gateway}, true, true
 	w.Network = sim.New(g, sim.Config{
 		Seed:   seed,

@@ -114,3 +114,7 @@ func (n *Network) clientEvent(nd *node, e babel.Event) {
 		}
 	})
 }
+
+func without(clients []*Client, c *Client) []*Client {
+	return slices.DeleteFunc(clients, func(other *Client) bool { return other == c })
+}

@@ -128,18 +128,6 @@ func (n *Network) Announce(node int, p netip.Prefix) {
 	n.changed(d, node)
 }
 
-// Withdraw undoes Announce.
-func (n *Network) Withdraw(node int, p netip.Prefix) {
-	nd, d := n.nodes[node], n.prefix(p)
-	nd.announced, d.origins = without(nd.announced, p), without(d.origins, node)
-	n.Do(node, func(r *babel.Router) { r.Withdraw(n.now, d.Destination) })
-	n.changed(d, node)
-}
-
-func without[T comparable](s []T, v T) []T {
-	return slices.DeleteFunc(s, func(e T) bool { return e == v })
-}
-
 // Clock returns the time on a router's wall clock.
 func (n *Network) Clock(node int) time.Time { return n.nodes[node].clock.Add(n.now) }
 
