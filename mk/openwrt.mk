@@ -28,13 +28,15 @@ nfpm-install:
 install: ## Install meshd, its systemd unit and a first configuration; honours PREFIX and DESTDIR
 	$(GOBUILD) -o bin/ ./cmd/meshd
 	install -D -m 755 bin/meshd "$(DESTDIR)$(PREFIX)/sbin/meshd"
+	install -D -m 755 hostapd-hooks/meshd-station.sh "$(DESTDIR)$(PREFIX)/libexec/meshd-station.sh"
 	install -d "$(DESTDIR)$(PREFIX)/lib/systemd/system"
 	sed 's|/usr/sbin/|$(PREFIX)/sbin/|' packaging/debian/meshd.service >"$(DESTDIR)$(PREFIX)/lib/systemd/system/meshd.service"
 	@[ -e "$(DESTDIR)/etc/config/meshd" ] || install -v -D -m 600 files/etc/config/meshd "$(DESTDIR)/etc/config/meshd" || \
 		echo "no configuration was installed; copy files/etc/config/meshd, and name the copy with -c"
 
 uninstall: ## Remove what install put in place, except the configuration
-	rm -f "$(DESTDIR)$(PREFIX)/sbin/meshd" "$(DESTDIR)$(PREFIX)/lib/systemd/system/meshd.service"
+	rm -f "$(DESTDIR)$(PREFIX)/sbin/meshd" "$(DESTDIR)$(PREFIX)/libexec/meshd-station.sh" \
+		"$(DESTDIR)$(PREFIX)/lib/systemd/system/meshd.service"
 
 # $(call needs,PROGRAM) ends a recipe early where the program is missing, with
 # a failure under CI.

@@ -112,7 +112,9 @@ func TestEachFaultMakesOneFinding(t *testing.T) {
 		{Problem, "network wg is missing", "config interface; option network wg", nil},
 		{Problem, "netifd does not answer", "", func(f *Facts) { f.Networks = nil }},
 		{Problem, "mesh0 is down", "", func(f *Facts) { f.Links[mesh].Up = false }},
-		{Warning, "no carrier", "", func(f *Facts) { f.Links[mesh].Carrier = false }},
+		{Warning, "no carrier", "", func(f *Facts) {
+			f.Links[mesh].Carrier, f.Daemon.Status.Problems = false, []string{"network mesh has no carrier"}
+		}},
 		{Problem, "port of the bridge br-clients", "", func(f *Facts) { f.Links[mesh].Master = bridge + 1 }},
 		{Problem, "no IPv6 link-local", "", func(f *Facts) { f.Links[mesh].Addresses = nil }},
 		{Problem, "duplicate detection", "", func(f *Facts) { f.Links[mesh].Addresses[0].Tentative = true }},
@@ -121,7 +123,10 @@ func TestEachFaultMakesOneFinding(t *testing.T) {
 		{Problem, "does not hear us", "", func(f *Facts) { f.Daemon.Neighbours[0].State = "one-way" }},
 		{Warning, "stopped answering", "", func(f *Facts) { f.Daemon.Neighbours[0].State = "suspect" }},
 		{Problem, "this router's ID", "", func(f *Facts) { f.Daemon.Neighbours[0].RouterID = "A" }},
-		{Warning, "no neighbour is heard on mesh0", "", func(f *Facts) { f.Daemon.Status.Interfaces[0].Neighbours = 0 }},
+		{Warning, "no neighbour is heard on mesh0", "", func(f *Facts) {
+			f.Daemon.Status.Interfaces[0].Neighbours, f.Daemon.Status.Problems = 0, []string{"no neighbour is heard; run meshd doctor"}
+		}},
+		{Warning, "added0 has no carrier", "", func(f *Facts) { f.Daemon.Status.Problems = []string{"added0 has no carrier"} }},
 
 		{Problem, "ap0 has no station source", "", func(f *Facts) { f.Hostapd = nil }},
 		{Warning, "only when it speaks", "", func(f *Facts) { f.Links[radio].Master = 0 }},

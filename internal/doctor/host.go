@@ -25,9 +25,22 @@ func (e *exam) checkDaemon() {
 // checkStatus passes on the daemon's own complaints, unless a problem has been
 // found that they may only repeat.
 func (e *exam) checkStatus() {
-	if e.Daemon != nil && e.healthy() && len(e.Daemon.Status.Problems) > 0 {
-		e.report(Warning, "see `meshd status` and the log", "meshd says: %s", strings.Join(e.Daemon.Status.Problems, "; "))
+	if e.Daemon == nil || !e.healthy() {
+		return
 	}
+	if news := slices.DeleteFunc(slices.Clone(e.Daemon.Status.Problems), e.warnedOf); len(news) > 0 {
+		e.report(Warning, "see `meshd status` and the log", "meshd says: %s", strings.Join(news, "; "))
+	}
+}
+
+// warnedOf reports whether a check has told of a complaint already, in more detail.
+func (e *exam) warnedOf(complaint string) bool {
+	for _, gist := range []string{"no neighbour is", "has no carrier"} {
+		if strings.Contains(complaint, gist) {
+			return slices.ContainsFunc(e.findings, func(f Finding) bool { return strings.Contains(f.Message, gist) })
+		}
+	}
+	return false
 }
 
 func (e *exam) checkBabelPort() {
