@@ -7,6 +7,7 @@ import (
 	"time"
 
 	"meshd/internal/plot"
+	"meshd/internal/sim"
 	"meshd/internal/topo"
 )
 
@@ -59,4 +60,11 @@ func TestAScenarioReportsRoamsAndAFailure(t *testing.T) {
 	t.Parallel()
 	s := Scenario{Graph: topo.Grid(3, 3), Link: radio, Clients: 3, Roams: 10, Lasts: 10 * time.Second, Kill: []int{1}}
 	printed(t, s.Run(), "repair of a roam median", "their recovery median", "forwarding loops 0")
+}
+
+func TestAScenarioTellsTheLoopsOfRoamsFromOthers(t *testing.T) {
+	t.Parallel()
+	table := describeMesh(topo.Line(2))
+	describeLoops([]sim.Loop{{Roam: true, Lasted: 3 * time.Millisecond}, {Lasted: 40 * time.Millisecond}}, &table)
+	printed(t, Report{Tables: []Table{table}}, "forwarding loops 2", "a roam spread 1", "the longest 40 ms")
 }

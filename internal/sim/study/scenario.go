@@ -56,17 +56,26 @@ func (s Scenario) Run() Report {
 	if len(r.Faults) == 0 && len(s.Kill) > 0 {
 		r.fault("after the failure", s.kill(n, &t))
 	}
-	var longest time.Duration
-	for _, l := range n.Loops() {
-		longest = max(longest, l.Lasted)
-	}
-	t.add("forwarding loops", len(n.Loops()))
-	if len(n.Loops()) > 0 {
-		t.add("the longest", longest)
-	}
+	describeLoops(n.Loops(), &t)
 	r.fault("a lasting loop", noLoopPast(n, lastingLoop))
 	r.Tables = []Table{t}
 	return r
+}
+
+func describeLoops(loops []sim.Loop, t *Table) {
+	t.add("forwarding loops", len(loops))
+	if len(loops) == 0 {
+		return
+	}
+	longest, roams := time.Duration(0), 0
+	for _, l := range loops {
+		longest = max(longest, l.Lasted)
+		if l.Roam {
+			roams++
+		}
+	}
+	t.add("of them, while news of a roam spread", roams)
+	t.add("the longest", longest)
 }
 
 func (s Scenario) roam(n *sim.Network, t *Table) error {
