@@ -76,18 +76,18 @@ func TestClientRoamsAcrossAStockRouter(t *testing.T) {
 		t.Run(program, func(t *testing.T) {
 			l := newLab(t, program)
 			r, _ := l.Mesh(topo.Line(3))
+			phone := l.Client("phone")
 			left, right := r[0].AccessPoint(), r[2].AccessPoint()
 			lab.Start(brisk, r[0], r[2])
 			r[1].Start(stock)
-			roamToAndFro(l, r, left, right, 10*time.Second)
+			roamToAndFro(l, r, phone, left, right, 10*time.Second)
 		})
 	}
 }
 
 // roamToAndFro moves a phone between two access points of a mesh that has just
 // started. After each move every router must reach it within patience.
-func roamToAndFro(l *lab.Lab, routers []*lab.Router, left, right *lab.AccessPoint, patience time.Duration) {
-	phone := l.Client("phone")
+func roamToAndFro(l *lab.Lab, routers []*lab.Router, phone *lab.Client, left, right *lab.AccessPoint, patience time.Duration) {
 	l.AwaitConverged(routers...)
 	left.AwaitReady()
 	right.AwaitReady()

@@ -26,13 +26,14 @@ func TestClientRoamsAcrossSeveralStockRouters(t *testing.T) {
 			l.Patience = 90 * time.Second
 			r, _ := l.Mesh(topo.Line(len(between) + 3))
 			last := r[len(r)-1]
+			phone := l.Client("phone")
 			left, right := r[0].AccessPoint(), last.AccessPoint()
 			lab.Start(lab.Meshd{}, r[0], r[1], last)
 			for i, stock := range between {
 				r[2+i].Start(stock)
 			}
 			// A request that babeld leaves open blocks others for 65 s.
-			roamToAndFro(l, r, left, right, 45*time.Second)
+			roamToAndFro(l, r, phone, left, right, 45*time.Second)
 		})
 	}
 }
