@@ -120,12 +120,13 @@ func (g triangle) flow() lab.Flow {
 	return lab.Flow{From: g.from.Node, To: g.to.Node, Dst: g.to.Addr4, Rate: 50, Size: fullSize}
 }
 
-// recordPath watches the traffic for a minute.
-func (t *trial) recordPath(g triangle, stream *lab.Stream) {
+// recordPath watches the traffic for a minute, and reports whether it kept to the good path.
+func (t *trial) recordPath(g triangle, stream *lab.Stream) bool {
 	start := time.Now()
 	log := t.watchPath(g.from, g.to, t.period(time.Minute))
 	t.record(onGoodPath, percent(log.via[g.via], log.samples))
 	t.record(delivered, 100*stream.Loss(start, time.Now()).Delivered())
+	return log.via[g.via] == log.samples
 }
 
 var detour = Scenario{
@@ -182,8 +183,7 @@ func runGrey(t *trial, healthy time.Duration) {
 		stream = t.Stream(g.flow())
 	}
 	took, left := t.Within(t.period(20*time.Second), func() bool { return g.from.RoutesThrough(g.to.Addr4, g.via.Node) })
-	t.recordPath(g, stream)
-	if left {
+	if stayed := t.recordPath(g, stream); left && stayed {
 		t.record(escape, took.Seconds())
 	}
 }

@@ -33,7 +33,7 @@ var noise = Scenario{
 var noiseSweep = Scenario{
 	Name:    "noise-sweep",
 	Summary: "noise from 0 to 90% loss, with replication on and off",
-	repeats: 2,
+	repeats: 8,
 	needs:   []string{"nft"},
 	sweep:   "routing packets lost on each link, %",
 	cases: func(Options) []testCase {
