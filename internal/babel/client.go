@@ -81,6 +81,9 @@ func (r *Router) clientsOf(id wire.RouterID) []*lease {
 }
 
 func (r *Router) leaseAt(k key) *lease {
+	if len(r.leases.all) == 0 {
+		return nil
+	}
 	if addr, ok := k.host(); ok {
 		return r.leases.get(addr)
 	}

@@ -180,7 +180,11 @@ func (n *neighbour) post(m wire.Message) {
 }
 
 // routable reports whether a prefix may be learned (RFC 8966, appendix C).
-func routable(d Destination) bool {
+func routable(k key) bool {
+	if first := k.addr[0]; k.sourceBits == 0 && first != 0 && first != 127 && first < 224 {
+		return true // as no martian starts so
+	}
+	d := k.destination()
 	for _, martian := range martians {
 		if d.Prefix.Bits() >= martian.Bits() && martian.Contains(d.Prefix.Addr()) {
 			return false

@@ -212,6 +212,9 @@ func TestC_MartiansAreNotLearned(t *testing.T) {
 	for _, s := range []string{"127.0.0.1/32", "224.0.0.0/8", "fe80::/64", "ff02::/16", "::1/128", "::ffff:10.0.0.1/128", "0.0.0.0/0", "::/0"} {
 		p.update(netip.MustParsePrefix(s), faraway, 1, 0)
 	}
+	for _, martian := range martians {
+		p.update(martian, faraway, 1, 0)
+	}
 	if len(g.table) != 2 {
 		t.Errorf("learned %v, want just the default routes", g.table)
 	}

@@ -136,8 +136,10 @@ func (r *Router) learn(k key, rt route) {
 		if !r.room("routes", r.stats.Routes, r.cfg.Limits.Routes) {
 			return
 		}
-		if e = r.entry(k); e == nil {
-			return
+		if e == nil {
+			if e = r.entry(k); e == nil {
+				return
+			}
 		}
 		if e.routes == nil {
 			// Most neighbours will offer it too, and growing would leave garbage.
@@ -240,7 +242,7 @@ func verdict(rules filter.List, k key, route filter.Route) filter.Action {
 // surcharge returns what the input filters add to a route's metric.
 func (r *Router) surcharge(k key, origin wire.RouterID, n *neighbour) uint16 {
 	action := verdict(r.cfg.In, k, filter.Route{RouterID: origin, Interface: n.ifc.Name, Neighbour: n.addr})
-	if action.Deny || !k.anchor() && !routable(k.destination()) {
+	if action.Deny || !k.anchor() && !routable(k) {
 		return wire.Infinity
 	}
 	return action.Metric

@@ -6,14 +6,22 @@ type table[K comparable, V interface{ id() K }] struct {
 	index map[K]int32
 	all   []V
 	peak  int
+	next  int // follows the item last found
 }
 
 // get returns the zero value for a key that is absent.
 func (t *table[K, V]) get(k K) (v V) {
-	if i, ok := t.index[k]; ok {
-		return t.all[i]
+	// Routes that were learned together are mostly asked for together, and in
+	// the same order. In a large table, hashing would miss the cache for each.
+	if t.next >= len(t.all) || t.all[t.next].id() != k {
+		i, ok := t.index[k]
+		if !ok {
+			return v
+		}
+		t.next = int(i)
 	}
-	return v
+	t.next++
+	return t.all[t.next-1]
 }
 
 func (t *table[K, V]) add(v V) {
