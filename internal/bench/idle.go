@@ -29,7 +29,11 @@ var idle = Scenario{
 	cases: func(o Options) []testCase {
 		return []testCase{
 			{name: onePrefix, contenders: everyone, routers: o.Town.Len(), run: func(t *trial) { runIdle(t, 1) }},
-			{name: tenPrefixes, contenders: []contender{meshd, babeld}, routers: o.Town.Len(), run: func(t *trial) { runIdle(t, 10) }},
+			{
+				name: tenPrefixes, contenders: []contender{meshd, babeld}, routers: o.Town.Len(),
+				alone: onlyMeshd, // two such starts at once stall the daemons, and are not over in 20 s
+				run:   func(t *trial) { runIdle(t, 10) },
+			},
 		}
 	},
 	targets: []target{
