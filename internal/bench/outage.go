@@ -37,11 +37,11 @@ var outage = Scenario{
 		var cases []testCase
 		for _, death := range []string{silent, carrier} {
 			for n := 2; n <= largestGrid; n++ {
-				// The peers wait for timers that no size changes, so they skip
-				// the middle sizes.
+				// The peers wait for timers that no size changes, so at the
+				// middle sizes babeld stands for them all.
 				contenders := everyone
 				if n > 2 && n < largestGrid {
-					if contenders = onlyMeshd; o.Short {
+					if contenders = []contender{meshd, babeld}; o.Short {
 						continue
 					}
 				}
