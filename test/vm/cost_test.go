@@ -4,6 +4,7 @@ import (
 	"flag"
 	"fmt"
 	"os"
+	"slices"
 	"syscall"
 	"testing"
 	"text/tabwriter"
@@ -31,7 +32,7 @@ type load struct {
 	vm.Usage          // at the end
 }
 
-// A cost is what a daemon consumes as the middle router of three.
+// A cost is what a daemon consumes between the two ends of a call.
 type cost struct {
 	daemon     string
 	idle, call load
@@ -42,29 +43,40 @@ type cost struct {
 // its clock left alone; it needs a quiet host. Counted instructions do not, but
 // they leave out what cold caches cost a daemon that has just woken.
 func BenchmarkMIPS(b *testing.B) {
-	for _, clock := range []string{"emulated", "counted"} {
-		b.Run(clock, func(b *testing.B) {
-			l := newLab(b)
-			r, _ := l.Mesh(topo.Line(3))
-			mips := image(vm.MIPS)
-			mips.Counted = clock == "counted"
-			m := vm.Boot(l, r[1], mips)
-			costs := []cost{measureDaemon(l, m, "meshd", netlab.Meshd{})}
-			if *withBabeld {
-				costs = append(costs, measureDaemon(l, m, "babeld", netlab.Babeld{}))
-			}
-			report(mips, costs)
-			b.ReportMetric(0, "ns/op") // hides it
-		})
+	// A link is watched more closely if there is a way around it.
+	meshes := []struct {
+		name  string
+		graph *topo.Graph
+	}{{"line", topo.Line(3)}, {"ring", topo.Ring(5)}}
+	for _, mesh := range meshes {
+		for _, clock := range []string{"emulated", "counted"} {
+			b.Run(mesh.name+"/"+clock, func(b *testing.B) {
+				l := newLab(b)
+				r, _ := l.Mesh(mesh.graph)
+				mips := image(vm.MIPS)
+				mips.Counted = clock == "counted"
+				m := vm.Boot(l, r[1], mips)
+				costs := []cost{measureDaemon(l, m, "meshd", netlab.Meshd{})}
+				if *withBabeld {
+					costs = append(costs, measureDaemon(l, m, "babeld", netlab.Babeld{}))
+				}
+				report(mesh.name, mips, costs)
+				b.ReportMetric(0, "ns/op") // hides it
+			})
+		}
 	}
 }
 
 func measureDaemon(l *netlab.Lab, m *vm.Machine, name string, d netlab.Daemon) cost {
 	const warmUp = 3 * time.Second
 	from, to := l.Routers()[0], l.Routers()[2]
-	netlab.Start(d, from, to)
+	others := slices.Delete(slices.Clone(l.Routers()), 1, 2)
+	netlab.Start(d, others...)
 	m.Start(d)
-	l.AwaitConverged(from, to)
+	l.AwaitConverged(others...)
+	l.Await("the way through the guest", func() bool {
+		return from.RoutesThrough(to.Addr4, m.Router.Node) && to.RoutesThrough(from.Addr4, m.Router.Node)
+	})
 	time.Sleep(*settleTime)
 	c := cost{daemon: name, idle: measure(m, *idleTime)}
 
@@ -77,8 +89,9 @@ func measureDaemon(l *netlab.Lab, m *vm.Machine, name string, d netlab.Daemon) c
 	call.Stop()
 
 	m.End(syscall.SIGTERM)
-	from.Process.Stop()
-	to.Process.Stop()
+	for _, r := range others {
+		r.Process.Stop()
+	}
 	return c
 }
 
@@ -93,11 +106,11 @@ func measure(m *vm.Machine, period time.Duration) load {
 	}
 }
 
-func report(i vm.Image, costs []cost) {
+func report(mesh string, i vm.Image, costs []cost) {
 	if i.Counted {
-		fmt.Printf("\nThe middle router of three, on MIPS, at %v for each instruction:\n", vm.InstructionTime)
+		fmt.Printf("\nA router in a %s, on MIPS, at %v for each instruction:\n", mesh, vm.InstructionTime)
 	} else {
-		fmt.Println("\nThe middle router of three, on MIPS, in the emulator's time:")
+		fmt.Printf("\nA router in a %s, on MIPS, in the emulator's time:\n", mesh)
 	}
 	w := tabwriter.NewWriter(os.Stdout, 0, 0, 2, ' ', tabwriter.AlignRight)
 	fmt.Fprintln(w, "\t\tprocessor, ms/s\twake-ups a second\tresident, MiB\tanonymous, MiB\tguest's clock\t")

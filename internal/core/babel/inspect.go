@@ -23,13 +23,7 @@ func (r *Router) Neighbours(now Time) []NeighbourInfo {
 			Routes: n.routes, Since: n.since, LastHeard: l.LastHeard,
 		}
 		if n.extended() {
-			info.Features = append(info.Features, "clients")
-		}
-		if n.features&wire.FeatureReliable != 0 {
-			info.Features = append(info.Features, "reliable")
-		}
-		if n.features&wire.FeatureSpares != 0 {
-			info.Features = append(info.Features, "spares")
+			info.Features = n.features.Names()
 		}
 		all = append(all, info)
 	}

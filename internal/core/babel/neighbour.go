@@ -31,6 +31,7 @@ type neighbour struct {
 	brief, everyDestination bool
 	demand                  spare.Demand
 	spurned                 []*entry
+	rivalled                bool // see noteRivals
 
 	// From its Beacon. A stock neighbour has version 0.
 	stockHello bool // it has sent a Hello without one

@@ -4,27 +4,12 @@ import (
 	"net/netip"
 
 	"meshd/internal/core/filter"
-	"meshd/internal/core/report"
 	"meshd/internal/core/wire"
 )
 
-// verdict applies filters to a destination. An anchor stands for any prefix.
-func verdict(rules filter.List, k wire.Key, route filter.Route) filter.Action {
-	if len(rules) == 0 {
-		return filter.Action{}
-	}
-	if k.Anchor() {
-		return rules.MatchAnyPrefix(route)
-	}
-	d := report.DestinationOf(k)
-	route.Prefix, route.Source = d.Prefix, d.Source
-	action, _ := rules.Match(route)
-	return action
-}
-
 // surcharge returns what the input filters add to a route's metric.
 func (r *Router) surcharge(k wire.Key, origin wire.RouterID, n *neighbour) uint16 {
-	action := verdict(r.cfg.In, k, filter.Route{RouterID: origin, Interface: n.ifc.Name, Neighbour: n.addr})
+	action := r.cfg.In.Judge(k, filter.Route{RouterID: origin, Interface: n.ifc.Name, Neighbour: n.addr})
 	if action.Deny || !k.Anchor() && !k.Routable() {
 		return wire.Infinity
 	}
@@ -59,7 +44,7 @@ func export(out filter.List, ifc *Interface, k wire.Key, a advert, leavesBy *ifa
 	if k.Is4() && !ifc.V4ViaV6 && !ifc.IPv4.IsValid() {
 		return retraction, false
 	}
-	action := verdict(out, k, filter.Route{RouterID: a.origin, Interface: ifc.Name})
+	action := out.Judge(k, filter.Route{RouterID: a.origin, Interface: ifc.Name})
 	if action.Deny {
 		// An earlier route, from another origin, may have been allowed.
 		return retraction, out.SelectsRouterID()
@@ -85,7 +70,7 @@ func (r *Router) allowsClient(ifc *iface, addr netip.Addr) bool {
 	if len(r.cfg.Out) == 0 {
 		return true
 	}
-	return !verdict(r.cfg.Out, wire.HostKey(addr), filter.Route{RouterID: wire.VirtualID(addr), Interface: ifc.Name}).Deny
+	return !r.cfg.Out.Judge(wire.HostKey(addr), filter.Route{RouterID: wire.VirtualID(addr), Interface: ifc.Name}).Deny
 }
 
 // deniesClient applies the input filters to a client's route.

@@ -170,7 +170,10 @@ func (r *Router) learn(k wire.Key, rt route) {
 		r.bindings.PathChanged()
 	}
 	n.in.Replace(old.digest(k), rt.digest(k))
-	*old = rt
+	if *old = rt; n.extended() {
+		r.noteRivals(e, old)
+		r.noteRivals(r.entries.Get(k.Twin()), old)
+	}
 
 	// An echo of our own announcement from before a restart.
 	if rt.origin == r.cfg.ID && !k.Second() && wire.Ahead(rt.seqno, e.localSeqno) > 0 {

@@ -40,6 +40,7 @@ func (r *Router) LooksDue(now Time) iter.Seq[NextHop] {
 // the caller should look again when it is next sent a packet.
 func (r *Router) Look(now Time, hop NextHop, t Traffic) (inUse bool) {
 	for n := range r.behind(hop) {
+		t.Sole = !n.rivalled && r.cfg.Spares && !r.hasStockNeighbour()
 		inUse = n.link.Look(now, t.Traffic)
 		for _, addr := range t.To {
 			n.demand.Note(now, addr)
@@ -49,6 +50,20 @@ func (r *Router) Look(now Time, hop NextHop, t Traffic) (inUse bool) {
 		}
 	}
 	return inUse
+}
+
+// noteRivals remembers which neighbours have ever had a rival for a destination.
+// Any other is the sole way to all that lies behind it.
+func (r *Router) noteRivals(e *entry, rt *route) {
+	if e == nil || r.leadsBack(rt) {
+		return
+	}
+	rt.from.rivalled = rt.from.rivalled || e.local
+	for i := range e.routes {
+		if other := &e.routes[i]; other.from != rt.from && !r.leadsBack(other) {
+			rt.from.rivalled, other.from.rivalled = true, true
+		}
+	}
 }
 
 // Deadline returns when a look or Advance is due. Where looks are the only input,

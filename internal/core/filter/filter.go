@@ -50,6 +50,19 @@ func (l List) Match(r Route) (Action, bool) {
 	return Action{}, false
 }
 
+// Judge applies the rules to a route to a destination. An anchor stands for any prefix.
+func (l List) Judge(k wire.Key, r Route) Action {
+	if len(l) == 0 {
+		return Action{}
+	}
+	if k.Anchor() {
+		return l.MatchAnyPrefix(r)
+	}
+	r.Prefix, r.Source = k.Prefixes()
+	action, _ := l.Match(r)
+	return action
+}
+
 // MatchAnyPrefix judges a path that many clients will share, and so ignores r's
 // prefixes. The first rule that allows, and may select a client, gives the
 // metric. The path is denied only if every route would be.

@@ -65,11 +65,11 @@ func (l *Link) exchangeDue(now Time) bool {
 	switch {
 	case !l.cfg.FastDetection || w.sentAt <= l.exchangedAt:
 		return false
-	case now >= l.exchangedAt+answeredFloor, w.affords() && now >= l.exchangedAt+l.answeredGap():
+	case now >= l.exchangedAt+answeredFloor, w.affords() && !w.sole && now >= l.exchangedAt+l.answeredGap():
 		return true
 	case w.waitingSince == timing.Never || w.hearing():
 		return false
-	case w.affords() && w.gap < slowLook:
+	case w.affords() && (w.gap < slowLook || w.sole):
 		return true
 	}
 	// The reply to a single packet may still be on its way.

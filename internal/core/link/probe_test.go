@@ -62,6 +62,7 @@ func TestADeadlineNeverStaysInThePast(t *testing.T) {
 				lost[rng.IntN(len(lost))] = true
 			case 3:
 				data.Sent, data.Heard = rng.IntN(3)*rng.IntN(20), rng.IntN(2)*rng.IntN(10)
+				data.Sole = rng.IntN(4) == 0
 			case 4:
 				l.Lost(now)
 			case 5:

@@ -31,6 +31,9 @@ const (
 type Traffic struct {
 	Sent, Heard int
 	Large       bool // some of what was sent would be lost in a grey zone
+	// Sole says that the data has no other way. A quicker verdict would then save
+	// none of it, so even a call is watched at leisure.
+	Sole bool
 }
 
 // Sampling tells when a look needs some of the packets that were sent, to learn
@@ -53,6 +56,7 @@ type watch struct {
 	lookAt Time // Never while the link is not in use
 	gap    time.Duration
 	credit int
+	sole   bool
 
 	sentAt, heardAt Time
 	waitingSince    Time // when data went out that nothing has answered; or Never
@@ -81,7 +85,7 @@ func (w *watch) look(now Time, t Traffic) {
 		*w = watch{gap: slowLook, credit: w.credit, pausedAt: w.pausedAt, waitingSince: timing.Never, windowAt: now, sentAt: now, heardAt: longAgo, surgeAt: longAgo}
 		t.Heard = 0
 	}
-	w.credit, w.large = min(w.credit+t.Sent, maxCredit), w.large || t.Large
+	w.credit, w.large, w.sole = min(w.credit+t.Sent, maxCredit), w.large || t.Large, t.Sole
 	if t.Sent > 0 {
 		w.sentAt, w.waitingSince = now, min(w.waitingSince, now)
 	}
@@ -116,9 +120,11 @@ func (w *watch) measure(now Time, t Traffic) {
 	w.sent, w.heard = w.sent+t.Sent, w.heard+t.Heard
 	packets, over := max(w.sent, w.heard), now-w.windowAt >= slowLook-quickLook/2
 	gap := slowLook
-	if packets >= quickPackets {
+	switch {
+	case t.Sole:
+	case packets >= quickPackets:
 		gap = quickLook
-	} else if packets >= steadyPackets {
+	case packets >= steadyPackets:
 		gap = steadyLook
 	}
 	if gap < w.gap && t.Large {

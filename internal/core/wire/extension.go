@@ -18,6 +18,18 @@ const (
 	FeaturePacked // it reads packed Ranges, Adverts and Receipts
 )
 
+// Names lists what an operator is told of. Every meshd router knows of clients.
+func (f Features) Names() []string {
+	names := []string{"clients"}
+	if f&FeatureReliable != 0 {
+		names = append(names, "reliable")
+	}
+	if f&FeatureSpares != 0 {
+		names = append(names, "spares")
+	}
+	return names
+}
+
 // A Beacon marks its sender as a meshd router. It travels with every Hello.
 type Beacon struct {
 	Version  uint8

@@ -106,15 +106,16 @@ var probing = Scenario{
 	Summary: "what meshd sends to watch a next hop during a one-way flow, and after it",
 	repeats: 3,
 	cases: func(Options) []testCase {
-		return []testCase{{contenders: onlyMeshd, routers: 2, run: runProbing}}
+		return []testCase{{contenders: onlyMeshd, routers: 3, run: runProbing}}
 	},
 	targets: []target{{metric: probeTraffic, bound: 10_000}, {metric: probesAfter, bound: 0}},
 }
 
 func runProbing(t *trial) {
 	const payload, headers = 100, 14 + 20 + 8
-	routers, _ := t.Mesh(topo.Line(2))
+	routers, _ := t.Mesh(topo.Ring(3)) // a link with no way around is watched less closely
 	t.converge(routers...)
+	routers = routers[:2]
 	stream := t.Stream(netlab.Flow{From: routers[0].Node, To: routers[1].Node, Dst: routers[1].Addr4, Rate: 50, Size: payload})
 	time.Sleep(2 * time.Second)
 

@@ -81,20 +81,25 @@ func (t *trial) recordDelivery(from, to time.Time, streams ...*netlab.Stream) {
 }
 
 const (
-	aCall   = "call"
-	aStream = "one-way stream"
+	aCall     = "call"
+	aStream   = "one-way stream"
+	wayAround = ", with a way around"
 )
 
 var call = Scenario{
 	Name:    "call",
-	Summary: "a call, or a one-way stream of 500 datagrams a second, along a line of four",
+	Summary: "a call, or a one-way stream of 500 datagrams a second, along a line of four, and three hops of a ring of seven",
 	repeats: 1,
 	needs:   []string{"nft"},
 	cases: func(Options) []testCase {
-		with := func(name string, rate int, echo bool) testCase {
-			return testCase{name: name, contenders: withDefaults, routers: 4, run: func(t *trial) { runCall(t, rate, echo) }}
+		with := func(name string, g *topo.Graph, rate int, echo bool) testCase {
+			return testCase{name: name, contenders: withDefaults, routers: g.Len(), run: func(t *trial) { runCall(t, g, rate, echo) }}
 		}
-		return []testCase{with(aCall, callRate, true), with(aStream, 500, false)}
+		line, ring := topo.Line(4), topo.Ring(7)
+		return []testCase{
+			with(aCall, line, callRate, true), with(aStream, line, 500, false),
+			with(aCall+wayAround, ring, callRate, true), with(aStream+wayAround, ring, 500, false),
+		}
 	},
 	targets: []target{
 		{cases: aCall, metric: extraPackets, bound: 10},
@@ -103,9 +108,10 @@ var call = Scenario{
 	},
 }
 
-func runCall(t *trial, rate int, echo bool) {
-	routers, _ := t.Mesh(topo.Line(4))
+func runCall(t *trial, g *topo.Graph, rate int, echo bool) {
+	routers, _ := t.Mesh(g)
 	t.settle(routers)
+	routers = routers[:4] // on the data's way
 	flow := atRate(rate, voice(routers[0], routers[3]))
 	flow.Echo = echo
 	stream := t.Stream(flow)

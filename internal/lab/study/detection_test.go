@@ -1,6 +1,7 @@
 package study
 
 import (
+	"net/netip"
 	"slices"
 	"testing"
 	"time"
@@ -74,11 +75,89 @@ func TestProbesAddLittleToAFlow(t *testing.T) {
 		"one-way": {func(n *sim.Network) { n.Stream(0, sim.Prefix(3), 500) }, 1500, 12},
 		"large":   {func(n *sim.Network) { n.Flood(0, sim.Prefix(3), 50, 1400) }, 150, 12},
 	} {
-		n := booted(t, topo.Line(4), sim.Config{Link: radio})
-		c.start(n)
-		sent := routing(n, 100*time.Second)
-		if sent.Packets > c.packets*c.percent {
-			t.Errorf("%s: %d routing packets beside %d of data", name, sent.Packets, 100*c.packets)
+		for _, g := range []*topo.Graph{topo.Line(4), topo.Ring(7)} {
+			n := booted(t, g, sim.Config{Link: radio})
+			c.start(n)
+			sent := routing(n, 100*time.Second)
+			if sent.Packets > c.packets*c.percent {
+				t.Errorf("%s, among %d routers: %d routing packets beside %d of data", name, g.Len(), sent.Packets, 100*c.packets)
+			}
+		}
+	}
+}
+
+// watchedClosely reports whether a router probes more than twice a second for a
+// one-way stream to its neighbour.
+func watchedClosely(n *sim.Network, node, neighbour int) bool {
+	flow := n.Stream(node, sim.Prefix(neighbour), 500)
+	n.Run(time.Second)
+	before := n.Router(node).Stats().Probes
+	n.Run(2 * time.Second)
+	flow.Stop()
+	probes := n.Router(node).Stats().Probes - before
+	n.Run(5 * time.Second)
+	return probes > 10
+}
+
+func TestOnlyALinkWithAWayAroundIsWatchedClosely(t *testing.T) {
+	t.Parallel()
+	for seed := range uint64(10) {
+		g := topo.Random(12, 3, seed)
+		n := booted(t, g, sim.Config{Seed: seed, Link: radio})
+		_, bridges := g.Cuts()
+		for i, l := range g.Links {
+			for _, node := range []int{l.A, l.B} {
+				if sole := slices.Contains(bridges, i); watchedClosely(n, node, l.Other(node)) == sole {
+					t.Errorf("seed %d: the link from %d to %d is the sole way: %v", seed, node, l.Other(node), sole)
+				}
+			}
+		}
+	}
+}
+
+func TestALineIsWatchedCloselyWhereThereMayBeAnotherWay(t *testing.T) {
+	t.Parallel()
+	n := booted(t, topo.Line(3), sim.Config{Link: radio, Router: func(node int, c *settings.Router) {
+		if node == 0 {
+			plainBabel.apply(node, c)
+		}
+	}})
+	if !watchedClosely(n, 1, 2) {
+		t.Error("a stock neighbour may know a way that it does not tell of")
+	}
+
+	n = booted(t, topo.Line(3), sim.Config{Link: radio})
+	for _, gateway := range []int{0, 2} {
+		n.Router(gateway).Announce(n.Now(), babel.Destination{Prefix: netip.MustParsePrefix("0.0.0.0/0")}, 0)
+	}
+	n.Run(10 * time.Second)
+	if !watchedClosely(n, 0, 1) || !watchedClosely(n, 1, 0) || !watchedClosely(n, 1, 2) {
+		t.Error("each gateway can stand in for the other")
+	}
+}
+
+func TestTheFailureOfASoleNeighbourIsNoticed(t *testing.T) {
+	t.Parallel()
+	for name, start := range map[string]func(*sim.Network){
+		"call":    func(n *sim.Network) { n.Call(caller, callee, 50, false) },
+		"one-way": func(n *sim.Network) { n.Stream(caller, sim.Prefix(callee), 500) },
+	} {
+		for seed := range uint64(8) {
+			n := booted(t, topo.Line(3), sim.Config{Seed: seed, Link: radio})
+			start(n)
+			n.Run(10*time.Second + n.Within(4*time.Second))
+			n.SetBlackHole(middle, true)
+			if n.Run(5 * time.Second); stateOf(n, caller, middle) != "black-hole" {
+				t.Errorf("%s, seed %d: the black hole is %s", name, seed, stateOf(n, caller, middle))
+			}
+			n.SetBlackHole(middle, false)
+			if n.Run(20 * time.Second); stateOf(n, caller, middle) != "up" {
+				t.Errorf("%s, seed %d: the mended neighbour is %s", name, seed, stateOf(n, caller, middle))
+			}
+			n.Kill(middle)
+			if n.Run(1500 * time.Millisecond); stateOf(n, caller, middle) != "suspect" {
+				t.Errorf("%s, seed %d: the neighbour is %s", name, seed, stateOf(n, caller, middle))
+			}
 		}
 	}
 }
