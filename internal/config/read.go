@@ -3,12 +3,12 @@ package config
 import (
 	"fmt"
 	"net/netip"
-	"slices"
 
 	"meshd/internal/config/textfile"
 	"meshd/internal/config/uci"
 	"meshd/internal/core/auth"
 	"meshd/internal/core/multipath"
+	"meshd/internal/core/order"
 	"meshd/internal/core/settings"
 )
 
@@ -33,7 +33,7 @@ func Parse(name string, data []byte) (*Config, error) {
 	r := newReader(name)
 	r.read(sections)
 	if len(r.problems) > 0 {
-		slices.SortStableFunc(r.problems, func(a, b textfile.Problem) int { return a.Line - b.Line })
+		order.SortStable(r.problems, func(a, b textfile.Problem) int { return a.Line - b.Line })
 		return nil, r.problems
 	}
 	return r.config, nil

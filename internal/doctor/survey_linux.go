@@ -17,6 +17,7 @@ import (
 
 	"meshd/internal/api"
 	"meshd/internal/config"
+	"meshd/internal/core/order"
 	"meshd/internal/core/wire"
 	"meshd/internal/system/kernel"
 	"meshd/internal/system/ubus"
@@ -32,7 +33,7 @@ func Survey(ctx context.Context, cfg *config.Config) (*Facts, error) {
 	monitor.Close()
 
 	f := &Facts{Config: cfg, BabelPort: portHolders(wire.Port)}
-	f.Links = slices.SortedFunc(maps.Values(links), func(a, b kernel.Link) int { return a.Index - b.Index })
+	f.Links = order.Sorted(maps.Values(links), func(a, b kernel.Link) int { return a.Index - b.Index })
 	f.readSysctls()
 	f.askUbus(ctx)
 	f.Daemon, f.DaemonError = askDaemon(ctx, api.Dial(cfg.Socket()))
@@ -145,7 +146,7 @@ func portHolders(port int) []Process {
 			holderOf[target] = Process{pid, readText(dir + "/comm")}
 		}
 	}
-	return slices.Compact(slices.SortedFunc(maps.Values(holderOf), func(a, b Process) int { return a.PID - b.PID }))
+	return slices.Compact(order.Sorted(maps.Values(holderOf), func(a, b Process) int { return a.PID - b.PID }))
 }
 
 // readText returns a small file's content, or "" if it cannot be read.

@@ -2,6 +2,7 @@ package architecture
 
 import (
 	"bytes"
+	"go/ast"
 	"os"
 	"os/exec"
 	"path/filepath"
@@ -43,9 +44,13 @@ func TestRouterImportsNothingHeavy(t *testing.T) {
 	}
 }
 
-// One call of reflect's Method or MethodByName makes the linker keep every
-// exported method of every type that it reaches.
-func TestTheLinkerCanDropUnusedMethods(t *testing.T) {
+// costly holds marks in the linker's graph that one call brings, and what they mean.
+var costly = map[string]string{
+	"<ReflectMethod>":               "a method is looked up by reflection, so no exported method is dropped",
+	"-> net.(*Resolver).goLookupIP": "a DNS client is linked; dial and listen with a typed address",
+}
+
+func TestTheLinkerCanDropWhatIsNotUsed(t *testing.T) {
 	sources(t, "cmd")
 	sources(t, "internal")
 	graph := goTool(t, "build", "-ldflags=-s -w -dumpdep", "-o", filepath.Join(t.TempDir(), "meshd"), "meshd/cmd/meshd")
@@ -53,8 +58,23 @@ func TestTheLinkerCanDropUnusedMethods(t *testing.T) {
 		t.Fatalf("the linker printed no graph: %.200q", graph)
 	}
 	for line := range strings.Lines(graph) {
-		if strings.Contains(line, "<ReflectMethod>") {
-			t.Fatalf("a method is looked up by reflection: %s", line)
+		for mark, fault := range costly {
+			if strings.Contains(line, mark) {
+				t.Fatalf("%s: %s", fault, line)
+			}
+		}
+	}
+}
+
+func TestSortsShareTheirCode(t *testing.T) {
+	for _, s := range append(sources(t, "cmd/meshd"), sources(t, "internal")...) {
+		if folder, _ := place(s.path); folder == "lab" {
+			continue
+		}
+		for node := range ast.Preorder(s.File) {
+			if n, ok := node.(*ast.SelectorExpr); ok && strings.HasPrefix(n.Sel.Name, "Sort") && strings.HasSuffix(n.Sel.Name, "Func") {
+				t.Errorf("%v: %s takes flash for each type; use core/order", s.set.Position(n.Pos()), n.Sel.Name)
+			}
 		}
 	}
 }

@@ -11,10 +11,11 @@ import (
 	"meshd/internal/config"
 	"meshd/internal/config/textfile"
 	"meshd/internal/config/uci"
+	"meshd/internal/core/order"
 )
 
 func (im *importer) result() (*Result, error) {
-	slices.SortStableFunc(im.notes, func(a, b textfile.Problem) int {
+	order.SortStable(im.notes, func(a, b textfile.Problem) int {
 		return cmp.Or(slices.Index(im.files, a.File)-slices.Index(im.files, b.File), a.Line-b.Line)
 	})
 	misread := slices.Concat(im.remarks, im.dropped())

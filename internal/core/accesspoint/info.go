@@ -7,6 +7,7 @@ import (
 
 	"meshd/internal/core/babel"
 	"meshd/internal/core/binding"
+	"meshd/internal/core/order"
 	"meshd/internal/core/wire"
 )
 
@@ -57,7 +58,7 @@ func (t *Tracker) Measure(network int, port string, mac MAC, r Radio) {
 // Clients describes every client that the mesh knows, sorted by address, and
 // then the stations here that have none.
 func (t *Tracker) Clients() []Info {
-	bindings := slices.SortedFunc(t.mesh.Bindings(), func(a, b binding.Binding) int { return a.Addr.Compare(b.Addr) })
+	bindings := order.Sorted(t.mesh.Bindings(), func(a, b binding.Binding) int { return a.Addr.Compare(b.Addr) })
 	var list []Info
 	index := make(map[binding.Owner]int)
 	for _, b := range bindings {

@@ -6,6 +6,7 @@ import (
 	"time"
 
 	"meshd/internal/core/binding"
+	"meshd/internal/core/order"
 	"meshd/internal/core/wire"
 )
 
@@ -116,7 +117,7 @@ func (t *Tracker) leftBehind(s *station, from wire.RouterID) []netip.Addr {
 			addrs = append(addrs, b.Addr)
 		}
 	}
-	slices.SortFunc(addrs, netip.Addr.Compare)
+	order.Sort(addrs, netip.Addr.Compare)
 	addrs = slices.Compact(addrs)
 	return addrs[:min(len(addrs), maxCorrections)]
 }

@@ -7,6 +7,7 @@ import (
 
 	"meshd/internal/core/babel"
 	"meshd/internal/core/binding"
+	"meshd/internal/core/order"
 	"meshd/internal/core/wire"
 )
 
@@ -131,7 +132,7 @@ func (t *Tracker) gather(s *station) {
 		t.add(s, addr, FromIdentity)
 	}
 	bindings := t.mesh.BindingsOf(s.owner)
-	slices.SortFunc(bindings, func(a, b binding.Binding) int { return a.Addr.Compare(b.Addr) })
+	order.Sort(bindings, func(a, b binding.Binding) int { return a.Addr.Compare(b.Addr) })
 	for _, b := range bindings {
 		if t.inherits(s.net, b) && s.address(b.Addr) == nil {
 			t.add(s, b.Addr, originOf(b))

@@ -10,6 +10,7 @@ import (
 
 	"meshd/internal/core/babel"
 	"meshd/internal/core/binding"
+	"meshd/internal/core/order"
 	"meshd/internal/core/wire"
 )
 
@@ -172,7 +173,7 @@ func (t *Tracker) sweep() {
 		entry.Remove = true
 		t.out.Neighbours = append(t.out.Neighbours, entry)
 	}
-	slices.SortFunc(t.out.Neighbours[first:], func(a, b Neighbour) int { return a.Addr.Compare(b.Addr) })
+	order.Sort(t.out.Neighbours[first:], func(a, b Neighbour) int { return a.Addr.Compare(b.Addr) })
 	t.sweepAt = never
 	if len(t.offers)+len(t.lingering) > 0 {
 		t.sweepSoon()
@@ -204,7 +205,7 @@ func (t *Tracker) sorted(keep func(*station) bool) []*station {
 			list = append(list, s)
 		}
 	}
-	slices.SortFunc(list, func(a, b *station) int { return bytes.Compare(a.mac[:], b.mac[:]) })
+	order.Sort(list, func(a, b *station) int { return bytes.Compare(a.mac[:], b.mac[:]) })
 	return list
 }
 

@@ -4,6 +4,7 @@ import (
 	"cmp"
 	"slices"
 
+	"meshd/internal/core/order"
 	"meshd/internal/core/report"
 	"meshd/internal/core/spare"
 	"meshd/internal/core/wire"
@@ -52,7 +53,7 @@ func (r *Router) Destinations() []Destination {
 			all = append(all, report.DestinationOf(k))
 		}
 	}
-	slices.SortFunc(all, func(a, b Destination) int { return cmp.Or(a.Prefix.Compare(b.Prefix), a.Source.Compare(b.Source)) })
+	order.Sort(all, func(a, b Destination) int { return cmp.Or(a.Prefix.Compare(b.Prefix), a.Source.Compare(b.Source)) })
 	return all
 }
 
@@ -147,7 +148,7 @@ func (r *Router) describePaths(k wire.Key, e *entry) []PathInfo {
 			paths = append(paths, p)
 		}
 	}
-	slices.SortStableFunc(paths[min(len(paths), 1):], func(a, b PathInfo) int { return cmp.Compare(a.Metric, b.Metric) })
+	order.SortStable(paths[min(len(paths), 1):], func(a, b PathInfo) int { return cmp.Compare(a.Metric, b.Metric) })
 	return paths
 }
 

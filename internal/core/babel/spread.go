@@ -2,9 +2,9 @@ package babel
 
 import (
 	"cmp"
-	"slices"
 
 	"meshd/internal/core/multipath"
+	"meshd/internal/core/order"
 	"meshd/internal/core/wire"
 )
 
@@ -56,7 +56,7 @@ func (r *Router) spread(e *entry, selected candidate) (plan *multipath.Plan[*nei
 	// Linux can mark packets by their next hop only for IPv4.
 	plan, objections = multipath.Choose(r.cfg.Multipath, routes, e.forwarding.plan, r.keepsSeconds() && (e.key.Is4() || e.key.Anchor()))
 	if plan != nil { // the kernel assigns flows by position
-		slices.SortFunc(plan.Shares, func(a, b multipath.Share[*neighbour]) int {
+		order.Sort(plan.Shares, func(a, b multipath.Share[*neighbour]) int {
 			return cmp.Or(cmp.Compare(a.Via.ifc.Index, b.Via.ifc.Index), a.Via.addr.Compare(b.Via.addr))
 		})
 	}

@@ -9,6 +9,7 @@ import (
 
 	"meshd/internal/core/babel"
 	"meshd/internal/core/notice"
+	"meshd/internal/core/order"
 	"meshd/internal/core/pool"
 	"meshd/internal/core/settings"
 	"meshd/internal/core/wire"
@@ -130,7 +131,7 @@ func (b *Book) Routers() []Router {
 	}
 	all = withoutEarlierBoots(all)
 	nameAll(all)
-	slices.SortFunc(all, func(a, b Router) int {
+	order.Sort(all, func(a, b Router) int {
 		return cmp.Or(-cmp.Compare(min(len(a.Label), 1), min(len(b.Label), 1)),
 			cmp.Compare(strings.ToLower(a.Label), strings.ToLower(b.Label)), bytes.Compare(a.ID[:], b.ID[:]))
 	})

@@ -6,6 +6,7 @@ import (
 
 	"meshd/internal/core/babel"
 	"meshd/internal/core/notice"
+	"meshd/internal/core/order"
 	"meshd/internal/core/pool"
 	"meshd/internal/core/timing"
 	"meshd/internal/core/wire"
@@ -117,7 +118,7 @@ func (b *Book) measureLinks(now babel.Time, wanted func(babel.NeighbourInfo) boo
 			})
 		}
 	}
-	slices.SortStableFunc(links, compareLinks)
+	order.SortStable(links, compareLinks)
 	return slices.CompactFunc(links, func(a, b Link) bool { return compareLinks(a, b) == 0 })
 }
 

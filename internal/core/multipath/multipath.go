@@ -10,6 +10,7 @@ import (
 	"cmp"
 	"slices"
 
+	"meshd/internal/core/order"
 	"meshd/internal/core/wire"
 )
 
@@ -125,7 +126,7 @@ func spread[N comparable](mode Mode, routes []Route[N], sofar *Plan[N]) (shares 
 	}
 	// Paths that need no mark serve every packet. Those in use come next, so that equal
 	// ones do not take turns.
-	slices.SortStableFunc(fit[1:], func(i, j int) int {
+	order.SortStable(fit[1:], func(i, j int) int {
 		a, b := &routes[i], &routes[j]
 		return cmp.Or(trueFirst(a.Steps == 0, b.Steps == 0), trueFirst(sofar.Weight(a.Hop) > 0, sofar.Weight(b.Hop) > 0), cmp.Compare(a.Metric, b.Metric))
 	})

@@ -4,10 +4,10 @@ import (
 	"bytes"
 	"cmp"
 	"math/bits"
-	"slices"
 	"time"
 
 	"meshd/internal/core/notice"
+	"meshd/internal/core/order"
 	"meshd/internal/core/wire"
 )
 
@@ -135,7 +135,7 @@ func (m *Map) Neighbours(bss *BSS, around Surroundings) []Neighbour {
 			}
 		}
 	}
-	slices.SortFunc(all, func(a, b Neighbour) int {
+	order.Sort(all, func(a, b Neighbour) int {
 		return cmp.Or(routers[b.Router]-routers[a.Router], bytes.Compare(a.Report[:], b.Report[:]), bytes.Compare(a.Router[:], b.Router[:]))
 	})
 	var best []Neighbour

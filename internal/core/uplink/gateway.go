@@ -10,6 +10,7 @@ import (
 	"time"
 
 	"meshd/internal/core/babel"
+	"meshd/internal/core/order"
 	"meshd/internal/core/timing"
 	"meshd/internal/core/wire"
 )
@@ -345,7 +346,7 @@ func (g *Gateway) plan() *Plan {
 		}
 		// Any other gateway passes packets on as a plain router does.
 		if g.sticky {
-			p.Remotes = slices.SortedFunc(maps.Keys(g.remotes), netip.Addr.Compare)
+			p.Remotes = order.Sorted(maps.Keys(g.remotes), netip.Addr.Compare)
 		}
 	}
 	for _, l := range g.uplinks {

@@ -8,6 +8,7 @@ import (
 
 	"meshd/internal/core/babel"
 	"meshd/internal/core/binding"
+	"meshd/internal/core/order"
 	"meshd/internal/core/timing"
 	"meshd/internal/core/wire"
 )
@@ -254,7 +255,7 @@ func (g *Gateway) Census(now babel.Time, connected map[netip.Addr][]uint8) {
 		}
 	}
 	// These were missed, or made before this router was a gateway.
-	for _, addr := range slices.SortedFunc(maps.Keys(connected), netip.Addr.Compare) {
+	for _, addr := range order.Sorted(maps.Keys(connected), netip.Addr.Compare) {
 		if c := g.clients[addr]; g.settled && (c == nil || len(c.entries) == 0) {
 			g.welcome(addr, connected[addr][0])
 		}
@@ -303,14 +304,14 @@ func (g *Gateway) advanceHomes() {
 	}
 	if len(g.waiting) > 0 && g.now >= g.retryAt {
 		g.retryAt = g.now + SampleInterval // with the sample; a client beyond stock routers is never Bound
-		for _, addr := range slices.SortedFunc(maps.Keys(g.waiting), netip.Addr.Compare) {
+		for _, addr := range order.Sorted(maps.Keys(g.waiting), netip.Addr.Compare) {
 			if n := g.waiting[addr]; g.welcome(addr, n.number) || g.now >= n.until {
 				delete(g.waiting, addr)
 			}
 		}
 	}
 	if len(g.touched) > 0 {
-		for _, addr := range slices.SortedFunc(maps.Keys(g.touched), netip.Addr.Compare) {
+		for _, addr := range order.Sorted(maps.Keys(g.touched), netip.Addr.Compare) {
 			g.steer(addr, g.clients[addr])
 		}
 		g.touched, g.out.Changed = map[netip.Addr]bool{}, true // a cleared map stays slow to walk

@@ -7,6 +7,7 @@ import (
 	"time"
 
 	"meshd/internal/core/babel"
+	"meshd/internal/core/order"
 	"meshd/internal/core/timing"
 	"meshd/internal/core/wire"
 )
@@ -107,7 +108,7 @@ func (p *Prefixes) Advance(now babel.Time) (changed bool, next babel.Time) {
 		return false
 	})
 	if changed, p.changed = p.changed, false; changed {
-		slices.SortFunc(p.list, func(a, b *known) int { return cmp.Or(cmp.Compare(a.metric, b.metric), a.Compare(b.Prefix.Prefix)) })
+		order.Sort(p.list, func(a, b *known) int { return cmp.Or(cmp.Compare(a.metric, b.metric), a.Compare(b.Prefix.Prefix)) })
 		for i, k := range p.list {
 			k.Preferred = i < maxPreferred && k.metric < wire.Doubtful
 		}

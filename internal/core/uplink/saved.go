@@ -2,7 +2,8 @@ package uplink
 
 import (
 	"net/netip"
-	"slices"
+
+	"meshd/internal/core/order"
 )
 
 // Saved is what a gateway hands to the process that follows it. The kernel goes on
@@ -34,7 +35,7 @@ func (g *Gateway) Save() Saved {
 			s.Homes = append(s.Homes, e.Home)
 		}
 	}
-	slices.SortFunc(s.Homes, func(a, b Home) int { return a.Client.Compare(b.Client) })
+	order.Sort(s.Homes, func(a, b Home) int { return a.Client.Compare(b.Client) })
 	return s
 }
 

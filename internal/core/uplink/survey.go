@@ -5,10 +5,10 @@ import (
 	"cmp"
 	"encoding/binary"
 	"net/netip"
-	"slices"
 
 	"meshd/internal/core/babel"
 	"meshd/internal/core/notice"
+	"meshd/internal/core/order"
 	"meshd/internal/core/wire"
 )
 
@@ -119,10 +119,10 @@ func Survey(mesh *babel.Router, self wire.RouterID) []Info {
 	}
 	var list []Info
 	for _, u := range uplinks {
-		slices.SortFunc(u.Clients, netip.Addr.Compare)
+		order.Sort(u.Clients, netip.Addr.Compare)
 		list = append(list, *u)
 	}
-	slices.SortFunc(list, func(a, b Info) int {
+	order.Sort(list, func(a, b Info) int {
 		return cmp.Or(bytes.Compare(a.Router[:], b.Router[:]), cmp.Compare(a.Name, b.Name), cmp.Compare(a.Number, b.Number))
 	})
 	return list

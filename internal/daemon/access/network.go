@@ -13,6 +13,7 @@ import (
 	"meshd/internal/api"
 	"meshd/internal/config"
 	"meshd/internal/core/accesspoint"
+	"meshd/internal/core/order"
 	"meshd/internal/core/uplink"
 	"meshd/internal/daemon/loop"
 	"meshd/internal/system/dhcparp"
@@ -133,7 +134,7 @@ func (a *Point) reserved(prefixes []netip.Prefix) []netip.Addr {
 	addrs = slices.DeleteFunc(addrs, func(addr netip.Addr) bool {
 		return !slices.ContainsFunc(prefixes, func(p netip.Prefix) bool { return p.Contains(addr) })
 	})
-	slices.SortFunc(addrs, netip.Addr.Compare)
+	order.Sort(addrs, netip.Addr.Compare)
 	return slices.Compact(addrs)
 }
 
@@ -151,7 +152,7 @@ func (a *Point) listPorts() {
 			a.ports = append(a.ports, Port{l.Name, n.policy.IdentitySecret != "", n})
 		}
 	}
-	slices.SortFunc(a.ports, func(p, q Port) int { return strings.Compare(p.Name, q.Name) })
+	order.Sort(a.ports, func(p, q Port) int { return strings.Compare(p.Name, q.Name) })
 }
 
 // holderOf returns the network that a device's stations are on. A VLAN comes

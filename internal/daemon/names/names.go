@@ -14,6 +14,7 @@ import (
 	"meshd/internal/config"
 	"meshd/internal/core/babel"
 	"meshd/internal/core/directory"
+	"meshd/internal/core/order"
 	"meshd/internal/core/pool"
 	"meshd/internal/core/wire"
 	"meshd/internal/daemon/devices"
@@ -92,8 +93,8 @@ func (d *Directory) ownAddresses() (own []netip.Addr, hostRoutes bool) {
 			others = append(others, p.Addr())
 		}
 	}
-	slices.SortFunc(assigned, netip.Addr.Compare)
-	slices.SortFunc(others, netip.Addr.Compare)
+	order.Sort(assigned, netip.Addr.Compare)
+	order.Sort(others, netip.Addr.Compare)
 	for _, a := range slices.Concat(assigned, others) {
 		own = directory.AddAddress(own, a)
 	}

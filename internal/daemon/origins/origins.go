@@ -13,6 +13,7 @@ import (
 	"meshd/internal/core/babel"
 	"meshd/internal/core/filter"
 	"meshd/internal/core/multipath"
+	"meshd/internal/core/order"
 	"meshd/internal/daemon/devices"
 	"meshd/internal/daemon/loop"
 	"meshd/internal/system/kernel"
@@ -80,7 +81,7 @@ func (s *Set) SetShared(routes map[babel.Destination]uint16) {
 // followed only while there are uplinks, and known only a moment later.
 func (s *Set) Defaults() (routes []kernel.Foreign, known bool) {
 	routes = slices.Concat(s.foreign[netip.PrefixFrom(netip.IPv4Unspecified(), 0)], s.foreign[netip.PrefixFrom(netip.IPv6Unspecified(), 0)])
-	slices.SortStableFunc(routes, func(a, b kernel.Foreign) int { return cmp.Compare(a.Priority, b.Priority) })
+	order.SortStable(routes, func(a, b kernel.Foreign) int { return cmp.Compare(a.Priority, b.Priority) })
 	return routes, s.listed
 }
 

@@ -5,12 +5,12 @@ import (
 	"fmt"
 	"net/netip"
 	"os"
-	"slices"
 
 	"golang.org/x/sys/unix"
 
 	"meshd/internal/core/babel"
 	"meshd/internal/core/link"
+	"meshd/internal/core/order"
 	"meshd/internal/system/kernel"
 	"meshd/internal/system/traffic"
 )
@@ -178,6 +178,6 @@ func (t *Table) SetDevices(links map[int]kernel.Link) {
 			}
 		}
 	}
-	slices.SortFunc(addrs, netip.Addr.Compare)
+	order.Sort(addrs, netip.Addr.Compare)
 	t.core.SetAddresses(addrs)
 }

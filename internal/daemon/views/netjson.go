@@ -3,10 +3,10 @@ package views
 import (
 	"cmp"
 	"context"
-	"slices"
 
 	"meshd/internal/api"
 	"meshd/internal/core/directory"
+	"meshd/internal/core/order"
 	"meshd/internal/core/settings"
 	"meshd/internal/core/wire"
 	"meshd/internal/daemon/loop"
@@ -72,8 +72,8 @@ func (m *Mesh) NetJSON(ctx context.Context, local Local) (api.NetworkGraph, erro
 	for _, n := range g.nodes {
 		view.Nodes = append(view.Nodes, *n)
 	}
-	slices.SortFunc(view.Nodes, func(a, b api.Node) int { return cmp.Compare(a.ID, b.ID) })
-	slices.SortStableFunc(view.Links, func(a, b api.Link) int {
+	order.Sort(view.Nodes, func(a, b api.Node) int { return cmp.Compare(a.ID, b.ID) })
+	order.SortStable(view.Links, func(a, b api.Link) int {
 		return cmp.Or(cmp.Compare(a.Source, b.Source), cmp.Compare(a.Target, b.Target))
 	})
 	return view, nil

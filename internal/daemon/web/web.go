@@ -6,6 +6,8 @@ import (
 	"fmt"
 	"log/slog"
 	"net"
+	"net/netip"
+	"strconv"
 
 	"meshd/internal/api"
 	"meshd/internal/daemon/loop"
@@ -47,7 +49,7 @@ func (s *Servers) listen() {
 	if s.tcp != nil || s.address == "" {
 		return
 	}
-	l, err := net.Listen("tcp", s.address)
+	l, err := listenTCP(s.address)
 	if err == nil {
 		s.tcp, s.err = api.Serve(l, api.Public(s.backend)), nil
 		s.log.Info("serving read-only HTTP", "address", l.Addr().String())
@@ -58,6 +60,18 @@ func (s *Servers) listen() {
 	}
 	s.err = err
 	s.retry()
+}
+
+// listenTCP takes an address as package config has checked it. It does without
+// net.Listen, which would link a DNS client into the program.
+func listenTCP(address string) (*net.TCPListener, error) {
+	host, port, _ := net.SplitHostPort(address)
+	if host == "localhost" {
+		host = "127.0.0.1"
+	}
+	addr, _ := netip.ParseAddr(host) // none stands for all
+	number, _ := strconv.ParseUint(port, 10, 16)
+	return net.ListenTCP("tcp", net.TCPAddrFromAddrPort(netip.AddrPortFrom(addr, uint16(number))))
 }
 
 // Describe adds to the status why http_listen is not served.

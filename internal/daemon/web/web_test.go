@@ -28,3 +28,16 @@ func TestATakenPortIsTriedAgain(t *testing.T) {
 	r.Check(rival.Close())
 	r.Await("the port to be served", func() bool { return problems() == nil && s.tcp != nil })
 }
+
+func TestEachFormOfAddressIsListenedOn(t *testing.T) {
+	for address, want := range map[string]string{"localhost:0": "127.0.0.1", "127.0.0.2:0": "127.0.0.2", "[::ffff:127.0.0.1]:0": "127.0.0.1"} {
+		l, err := listenTCP(address)
+		if err != nil {
+			t.Fatal(err)
+		}
+		if host, _, _ := net.SplitHostPort(l.Addr().String()); host != want {
+			t.Errorf("%s listens on %v", address, l.Addr())
+		}
+		l.Close()
+	}
+}

@@ -8,6 +8,8 @@ import (
 	"slices"
 	"strings"
 	"time"
+
+	"meshd/internal/core/order"
 )
 
 const (
@@ -244,6 +246,6 @@ func sorted(stations map[MAC]Station) []Station {
 	for _, s := range stations {
 		list = append(list, s)
 	}
-	slices.SortFunc(list, func(a, b Station) int { return slices.Compare(a.MAC[:], b.MAC[:]) })
+	order.Sort(list, func(a, b Station) int { return slices.Compare(a.MAC[:], b.MAC[:]) })
 	return list
 }

@@ -13,6 +13,8 @@ import (
 	"github.com/vishvananda/netlink"
 	"github.com/vishvananda/netlink/nl"
 	"golang.org/x/sys/unix"
+
+	"meshd/internal/core/order"
 )
 
 // A Rule is an IPv4 routing rule. The fields that are zero select nothing.
@@ -76,7 +78,7 @@ func (p *Policy) Apply(rules []Rule, ways map[int]Way) error {
 	}
 	have := p.rules()
 	byPriority := func(a, b Rule) int { return cmp.Compare(a.Priority, b.Priority) }
-	for _, r := range slices.SortedFunc(slices.Values(rules), byPriority) {
+	for _, r := range order.Sorted(slices.Values(rules), byPriority) {
 		if !have[r] {
 			if err := netlink.RuleAdd(p.netlinkRule(r)); err != nil && !errors.Is(err, unix.EEXIST) {
 				errs = append(errs, fmt.Errorf("add rule %d: %w", r.Priority, err))
@@ -84,7 +86,7 @@ func (p *Policy) Apply(rules []Rule, ways map[int]Way) error {
 			}
 		}
 	}
-	for _, r := range slices.Backward(slices.SortedFunc(maps.Keys(have), byPriority)) {
+	for _, r := range slices.Backward(order.Sorted(maps.Keys(have), byPriority)) {
 		if !slices.Contains(rules, r) {
 			if err := netlink.RuleDel(p.netlinkRule(r)); err != nil && !errors.Is(err, unix.ENOENT) {
 				errs = append(errs, fmt.Errorf("delete rule %d: %w", r.Priority, err))

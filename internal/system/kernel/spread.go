@@ -9,6 +9,8 @@ import (
 
 	"github.com/vishvananda/netlink"
 	"golang.org/x/sys/unix"
+
+	"meshd/internal/core/order"
 )
 
 // Spreading puts multipath routes in a table of their own, which only traffic
@@ -122,7 +124,7 @@ func (w *writer) syncRules() {
 	byPriority := func(a, b rule) int {
 		return cmp.Or(a.priority-b.priority, cmp.Compare(a.tos, b.tos), cmp.Compare(a.device, b.device))
 	}
-	for _, r := range slices.SortedFunc(maps.Keys(want), byPriority) {
+	for _, r := range order.Sorted(maps.Keys(want), byPriority) {
 		if w.rules[r] {
 			continue
 		}
@@ -132,7 +134,7 @@ func (w *writer) syncRules() {
 		}
 		w.rules[r] = true
 	}
-	for _, r := range slices.Backward(slices.SortedFunc(maps.Keys(w.rules), byPriority)) {
+	for _, r := range slices.Backward(order.Sorted(maps.Keys(w.rules), byPriority)) {
 		if want[r] {
 			continue
 		}

@@ -44,7 +44,7 @@ type request struct {
 
 // Dial connects to the ubusd that listens at path.
 func Dial(ctx context.Context, path string) (*Conn, error) {
-	sock, err := new(net.Dialer).DialContext(ctx, "unix", path)
+	sock, err := new(net.Dialer).DialUnix(ctx, "unix", nil, &net.UnixAddr{Name: path})
 	if err != nil {
 		return nil, err
 	}

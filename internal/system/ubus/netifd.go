@@ -5,9 +5,10 @@ import (
 	"errors"
 	"net/netip"
 	"reflect"
-	"slices"
 	"sync/atomic"
 	"time"
+
+	"meshd/internal/core/order"
 )
 
 // netifdInterfaces names both netifd's object and the event of a network that
@@ -125,7 +126,7 @@ func askNetifd(ctx context.Context, c *Conn) (Netifd, error) {
 			for _, assigned := range p.Assigned {
 				d.Assigned = append(d.Assigned, assigned.prefix())
 			}
-			slices.SortFunc(d.Assigned, netip.Prefix.Compare)
+			order.Sort(d.Assigned, netip.Prefix.Compare)
 			if d.Prefix.IsValid() && (p.Preferred == nil || *p.Preferred > 0) {
 				said.Delegations = append(said.Delegations, d)
 			}
