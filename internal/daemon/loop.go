@@ -45,7 +45,7 @@ func (d *Daemon) advance() babel.Time {
 	deadline := d.access.Advance()
 	d.names.Advance()
 	deadline = min(deadline, d.address.Advance())
-	d.collector.Adjust(d.core.Stats())
+	d.collector.Adjust(d.loop.Now(), d.core.Stats())
 	d.seqno.Keep(d.core.Seqno())
 	d.peers.Look()
 	out := d.core.Advance(d.loop.Now())

@@ -7,13 +7,11 @@ import (
 	"math"
 	"os"
 	"path"
-	"runtime/debug"
 	"strconv"
 	"strings"
 
 	"golang.org/x/sys/unix"
 
-	"meshd/internal/core/babel"
 	"meshd/internal/core/settings"
 	"meshd/internal/core/wire"
 )
@@ -36,36 +34,6 @@ func fitLimits(l settings.Limits, memory uint64) settings.Limits {
 	fit(&l.Sources, defaults.Sources)
 	fit(&l.Clients, defaults.Clients)
 	return l
-}
-
-// A Collector suits the garbage collector to the tables, unless GOGC is set.
-type Collector struct {
-	percent int
-	memory  uint64
-}
-
-// heapGrowth returns by how many percent the heap may grow between collections.
-// Go's 100 keeps learning a table quick. But it never collects below 4 MiB, which
-// is more than a small mesh needs, and it would double a table that already takes
-// an eighth of the memory.
-func heapGrowth(rows int, memory uint64) int {
-	const rowSize = 1 << 10
-	if 1000 < rows && uint64(rows) < memory/8/rowSize {
-		return 100
-	}
-	return 33
-}
-
-// Adjust takes the sizes of the tables.
-func (c *Collector) Adjust(s babel.Stats) {
-	if c.memory == 0 {
-		c.memory = usableMemory()
-	}
-	if percent := heapGrowth(s.Entries+s.Clients, c.memory); percent != c.percent {
-		if c.percent = percent; os.Getenv("GOGC") == "" {
-			debug.SetGCPercent(percent)
-		}
-	}
 }
 
 // usableMemory returns the machine's memory, or less if the process is held to less.

@@ -25,18 +25,6 @@ func TestDefaultLimitsShrinkToTheMachine(t *testing.T) {
 	}
 }
 
-func TestGarbageIsSparedOnlyWhereThereIsRoom(t *testing.T) {
-	for _, c := range []struct {
-		rows    int
-		memory  uint64
-		percent int
-	}{{100, 1 << 30, 33}, {11_000, 128 << 20, 100}, {11_000, 64 << 20, 33}, {110_000, 128 << 20, 33}, {110_000, 1 << 30, 100}} {
-		if got := heapGrowth(c.rows, c.memory); got != c.percent {
-			t.Errorf("%+v: the heap may grow by %d%%", c, got)
-		}
-	}
-}
-
 func TestTheTightestControlGroupCounts(t *testing.T) {
 	root := fstest.MapFS{
 		"sys/fs/cgroup/services/memory.max":                  {Data: []byte("3000\n")},
