@@ -136,7 +136,7 @@ func TestRouterLinksNoToolAndNoFake(t *testing.T) {
 // touching the world.
 var pureImports = []string{
 	"meshd", "bytes", "cmp", "container", "crypto/hmac", "crypto/sha256", "crypto/subtle", "encoding", "errors", "fmt",
-	"golang.org/x/crypto/blake2s", "hash/crc32", "hash/fnv", "iter", "maps", "math", "net/netip", "path", "slices", "sort",
+	"golang.org/x/crypto/blake2s", "hash/crc32", "hash/fnv", "hash/maphash", "iter", "maps", "math", "net/netip", "path", "slices", "sort",
 	"strconv", "strings", "time", "unicode", "unique",
 }
 

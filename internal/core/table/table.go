@@ -2,50 +2,60 @@
 // keep an order, so that a simulation replays, and they give memory back.
 package table
 
+import "hash/maphash"
+
+// seed keeps a neighbour from choosing keys that collide. No result depends on it.
+var seed = maphash.MakeSeed()
+
+func hash[K comparable](k K) uint32 { return uint32(maphash.Comparable(seed, k)) }
+
 // A Table finds items by key, and lists them in an order that depends only on
 // its history. The zero value is empty.
 type Table[K comparable, V interface{ Key() K }] struct {
-	index map[K]int32
+	index index
 	all   []V
 	peak  int
 	next  int // follows the item last found
 }
 
+func (t *Table[K, V]) find(k K) int {
+	return t.index.find(hash(k), func(i int) bool { return t.all[i].Key() == k })
+}
+
 // Get returns the zero value for a key that is absent.
 func (t *Table[K, V]) Get(k K) (v V) {
+	if len(t.all) == 0 {
+		return v
+	}
 	// Routes that were learned together are mostly asked for together, and in
 	// the same order. In a large table, hashing would miss the cache for each.
-	if t.next >= len(t.all) || t.all[t.next].Key() != k {
-		i, ok := t.index[k]
-		if !ok {
-			return v
-		}
-		t.next = int(i)
+	if t.next < len(t.all) && t.all[t.next].Key() == k {
+		t.next++
+	} else if after := t.index.slots[t.find(k)].after; after != 0 {
+		t.next = int(after)
+	} else {
+		return v
 	}
-	t.next++
 	return t.all[t.next-1]
 }
 
 // Add takes an item whose key is absent.
 func (t *Table[K, V]) Add(v V) {
-	if t.index == nil {
-		t.index = map[K]int32{}
-	}
-	t.index[v.Key()] = int32(len(t.all))
+	t.index.add(hash(v.Key()), len(t.all))
 	t.all = append(t.all, v)
 	t.peak = max(t.peak, len(t.all))
 }
 
 // Remove takes out an item that is present.
 func (t *Table[K, V]) Remove(v V) {
-	i, last := t.index[v.Key()], len(t.all)-1
-	t.all[i] = t.all[last]
-	t.index[t.all[i].Key()] = i
-	delete(t.index, v.Key())
+	at, last := t.find(v.Key()), len(t.all)-1
+	after := t.index.slots[at].after
+	t.index.slots[t.find(t.all[last].Key())].after = after
+	t.all[after-1] = t.all[last]
+	t.index.remove(at)
 	clear(t.all[last:])
 	t.all = t.all[:last]
 
-	// A Go map never gives memory back.
 	if t.peak > 256 && last < t.peak/4 {
 		all := t.all
 		*t = Table[K, V]{}

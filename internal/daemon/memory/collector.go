@@ -14,8 +14,8 @@ const (
 	rowSize = 1 << 10
 	// A table is being learned for learningTime after it has grown by learningRows.
 	learningRows, learningTime = 1000, time.Second
-	// baseMemory is what the runtime may take besides the tables meanwhile.
-	baseMemory = 8 << 20
+	// baseMemory is the most that the runtime may take besides the tables meanwhile.
+	baseMemory = 16 << 20
 )
 
 // A pace says when garbage is collected: once the heap has grown by a percentage,
@@ -58,7 +58,7 @@ func (c *Collector) choose(now babel.Time, rows int) pace {
 	switch {
 	case roomy && now < c.learningUntil:
 		// Nearly all that is allocated now stays, so collections would find little.
-		return pace{-1, baseMemory + 2*rowSize*int64(c.rows)}
+		return pace{-1, int64(min(baseMemory, c.memory/8)) + 2*rowSize*int64(c.rows)}
 	case roomy && rows > learningRows:
 		return pace{100, math.MaxInt64}
 	}

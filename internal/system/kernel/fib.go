@@ -9,6 +9,8 @@ import (
 	"time"
 
 	"golang.org/x/sys/unix"
+
+	"meshd/internal/core/table"
 )
 
 // A FIB keeps the kernel's routing tables as its caller wants them. It writes
@@ -29,8 +31,8 @@ type FIB struct {
 	patience *time.Timer // of Commit
 
 	mu      sync.Mutex
-	entries map[key]entry
-	dirty   []key        // a stack, so that a roam overtakes a backlog
+	entries table.Table[key, *entry]
+	dirty   []*entry     // a stack, so that a roam overtakes a backlog
 	failed  map[key]bool // true if a foreign route is in the way
 	unowned []placed     // to delete before anything is added
 	surplus []placed     // adopted besides an entry's own, to delete at the sweep
@@ -49,10 +51,13 @@ type FIB struct {
 
 type entry struct {
 	want, have handle
+	key        key
 	queued     bool
 	adopted    bool // left by an earlier process, and not asked for since
 	seen       bool // during a dump
 }
+
+func (e *entry) Key() key { return e.key }
 
 // A placed route is, or was, in the kernel.
 type placed struct {
@@ -84,7 +89,6 @@ func OpenFIB(protocol int, log *slog.Logger, foreign func(ForeignUpdate)) (*FIB,
 		quit:     make(chan struct{}),
 		done:     make(chan struct{}),
 		patience: time.NewTimer(0),
-		entries:  map[key]entry{},
 		failed:   map[key]bool{},
 		lengths:  map[length]bool{},
 	}
@@ -111,8 +115,8 @@ func (f *FIB) Set(r Route) {
 	defer f.mu.Unlock()
 	spread := absent
 	if r.Unreachable {
-		if old := f.entries[k].want; r.Table == 0 && old != absent {
-			r.Table = int(old.Value().table)
+		if old := f.entries.Get(k); r.Table == 0 && old != nil && old.want != absent {
+			r.Table = int(old.want.Value().table)
 		}
 		f.want(k, newTarget(k, cmp.Or(r.Table, r.DefaultTable), 0, netip.Addr{}))
 	} else {
@@ -149,28 +153,28 @@ func (f *FIB) Delete(prefix, source netip.Prefix) {
 }
 
 func (f *FIB) want(k key, h handle) {
-	e, known := f.entries[k]
-	if !known && h == absent {
+	e := f.entries.Get(k)
+	if e == nil && h == absent {
 		return
+	}
+	if e == nil {
+		e = &entry{key: k}
+		f.entries.Add(e)
 	}
 	if h != absent {
 		f.note(k)
 	}
-	changed := e.want != h
-	e.want, e.adopted = h, false
-	if changed {
-		f.enqueue(k, e)
-	} else {
-		f.entries[k] = e
+	if e.want != h {
+		f.enqueue(e)
 	}
+	e.want, e.adopted = h, false
 }
 
-func (f *FIB) enqueue(k key, e entry) {
+func (f *FIB) enqueue(e *entry) {
 	if !e.queued {
 		e.queued, f.busy = true, true
-		f.dirty = append(f.dirty, k)
+		f.dirty = append(f.dirty, e)
 	}
-	f.entries[k] = e
 }
 
 // Commit starts writing what has been asked for, and waits for the kernel to
@@ -204,9 +208,9 @@ func (f *FIB) settled() bool {
 func (f *FIB) Adopted() (routes []Route) {
 	f.mu.Lock()
 	defer f.mu.Unlock()
-	for k, e := range f.entries {
-		if e.adopted && forwards(k, e.have) {
-			prefix, source := k.prefixes()
+	for _, e := range f.entries.All() {
+		if e.adopted && e.forwards() {
+			prefix, source := e.key.prefixes()
 			routes = append(routes, Route{Prefix: prefix, Source: source, Hop: e.have.Value().hops[0]})
 		}
 	}
@@ -218,15 +222,15 @@ func (f *FIB) Adopted() (routes []Route) {
 func (f *FIB) Sweep() int {
 	f.mu.Lock()
 	defer f.mu.Unlock()
-	return f.drop(func(e entry) bool { return e.adopted })
+	return f.drop(func(e *entry) bool { return e.adopted })
 }
 
-func (f *FIB) drop(selected func(entry) bool) int {
+func (f *FIB) drop(selected func(*entry) bool) int {
 	n := len(f.surplus)
 	f.unowned, f.surplus = append(f.unowned, f.surplus...), nil
-	for k, e := range f.entries {
+	for _, e := range f.entries.All() {
 		if selected(e) {
-			f.want(k, absent)
+			f.want(e.key, absent)
 			n++
 		}
 	}
@@ -238,7 +242,7 @@ func (f *FIB) drop(selected func(entry) bool) int {
 // retry queues the routes that the kernel refused.
 func (f *FIB) retry() {
 	for k := range f.failed {
-		f.enqueue(k, f.entries[k])
+		f.enqueue(f.entries.Get(k))
 	}
 }
 
@@ -247,17 +251,20 @@ func (f *FIB) Installed(prefix, source netip.Prefix) bool {
 	k := keyOf(prefix, source)
 	f.mu.Lock()
 	defer f.mu.Unlock()
-	return forwards(k, f.entries[k].have)
+	e := f.entries.Get(k)
+	return e != nil && e.forwards()
 }
 
-func forwards(k key, h handle) bool { return k.ordinary() && h != absent && h.Value().count > 0 }
+func (e *entry) forwards() bool {
+	return e.key.ordinary() && e.have != absent && e.have.Value().count > 0
+}
 
 // hold records what the kernel has for an entry.
-func (f *FIB) hold(k key, e *entry, h handle) {
-	if forwards(k, e.have) {
+func (f *FIB) hold(e *entry, h handle) {
+	if e.forwards() {
 		f.stats.Installed--
 	}
-	if e.have = h; forwards(k, h) {
+	if e.have = h; e.forwards() {
 		f.stats.Installed++
 	}
 }
@@ -282,7 +289,7 @@ func (f *FIB) Clear() {
 	f.Spread(Spreading{})
 	f.mu.Lock()
 	defer f.mu.Unlock()
-	f.drop(func(entry) bool { return true })
+	f.drop(func(*entry) bool { return true })
 }
 
 // Close writes what has been asked for, and leaves it in the kernel.

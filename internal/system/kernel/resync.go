@@ -100,15 +100,16 @@ func (w *writer) routeEvent(r *report, h syscall.NlMsghdr) {
 
 	w.mu.Lock()
 	for _, k := range [...]key{r.key, r.key.twin()} {
-		e := w.entries[k]
+		e := w.entries.Get(k)
 		_, waiting := w.failed[k]
 		switch {
+		case e == nil:
 		case waiting && change == Deleted:
-			w.enqueue(k, e)
+			w.enqueue(e)
 		case e.have == absent || e.have.Value().slot != r.slot:
 		case change != Deleted || ours && (k.spread || e.have.Value() == r.target):
 			// Any other deletion is of a route that has been replaced since.
-			w.lose(k, e)
+			w.lose(e)
 		}
 	}
 	var foreign []Foreign
@@ -127,13 +128,13 @@ func (w *writer) routeEvent(r *report, h syscall.NlMsghdr) {
 
 // lose handles a route that may no longer be in the kernel, or not alone in its
 // slot. Deleting it and adding it afresh is right in every case.
-func (f *FIB) lose(k key, e entry) {
-	f.unowned = append(f.unowned, placed{k, e.have})
-	f.hold(k, &e, absent)
+func (f *FIB) lose(e *entry) {
+	f.unowned = append(f.unowned, placed{e.key, e.have})
+	f.hold(e, absent)
 	if e.adopted {
 		e.want = absent
 	}
-	f.enqueue(k, e)
+	f.enqueue(e)
 	f.stats.Repairs++
 }
 
@@ -167,14 +168,13 @@ func (w *writer) list(own func(placed)) (foreign []Foreign, err error) {
 
 func (w *writer) adopt() error {
 	_, err := w.list(func(p placed) {
-		e, taken := w.entries[p.key]
-		if taken {
+		if w.entries.Get(p.key) != nil {
 			w.disown(p)
 			return
 		}
-		e.want, e.adopted = p.at, true
-		w.hold(p.key, &e, p.at)
-		w.entries[p.key] = e
+		e := &entry{key: p.key, want: p.at, adopted: true}
+		w.hold(e, p.at)
+		w.entries.Add(e)
 		w.stats.Adopted++
 		w.note(p.key)
 	})
@@ -205,12 +205,10 @@ func (w *writer) resync() {
 	w.mu.Unlock()
 
 	foreign, err := w.list(func(p placed) {
-		e := w.entries[p.key]
-		switch {
-		case e.have == p.at:
+		switch e := w.entries.Get(p.key); {
+		case e != nil && e.have == p.at:
 			e.seen = true
-			w.entries[p.key] = e
-		case e.want != absent && e.want.Value().slot == p.at.Value().slot:
+		case e != nil && e.want != absent && e.want.Value().slot == p.at.Value().slot:
 			w.unowned = append(w.unowned, p)
 		default:
 			w.disown(p)
@@ -218,12 +216,11 @@ func (w *writer) resync() {
 	})
 
 	w.mu.Lock()
-	for k, e := range w.entries {
+	for _, e := range w.entries.All() {
 		if e.seen {
 			e.seen = false
-			w.entries[k] = e
 		} else if e.have != absent && err == nil {
-			w.lose(k, e)
+			w.lose(e)
 		}
 	}
 	w.retry()

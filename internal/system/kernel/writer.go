@@ -120,15 +120,12 @@ func (w *writer) fill() {
 		w.add(step{placed: pop(&w.unowned), deletion: true})
 	}
 	for len(w.dirty) > 0 && len(w.batch) < batchSize {
-		k := pop(&w.dirty)
-		e := w.entries[k]
-		w.plan(k, e.have, e.want)
-		w.hold(k, &e, e.want)
-		delete(w.failed, k)
+		e := pop(&w.dirty)
+		w.plan(e.key, e.have, e.want)
+		w.hold(e, e.want)
+		delete(w.failed, e.key)
 		if e.queued = false; e.want == absent {
-			delete(w.entries, k)
-		} else {
-			w.entries[k] = e
+			w.entries.Remove(e)
 		}
 	}
 	w.stats.Writes += uint64(len(w.batch))
@@ -197,9 +194,8 @@ func (w *writer) refused(s step, err error) {
 	}
 	blocked := errors.Is(err, unix.EEXIST)
 	w.mu.Lock()
-	e := w.entries[s.key]
-	w.hold(s.key, &e, absent)
-	w.entries[s.key], w.failed[s.key] = e, blocked
+	w.hold(w.entries.Get(s.key), absent)
+	w.failed[s.key] = blocked
 	if s.replaces != absent {
 		// The old route may now be part of a loop.
 		w.unowned = append(w.unowned, placed{s.key, s.replaces})
